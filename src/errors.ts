@@ -1,0 +1,61 @@
+export const STATUS_BY_CODE = {
+  request_invalid: 400,
+  claim_path_invalid: 400,
+  token_missing: 401,
+  token_malformed: 401,
+  token_encrypted: 401,
+  algorithm_refused: 401,
+  issuer_unknown: 401,
+  key_not_found: 401,
+  signature_invalid: 401,
+  token_expired: 401,
+  token_not_yet_valid: 401,
+  audience_mismatch: 401,
+  claim_invalid: 401,
+  admin_key_invalid: 401,
+  scope_missing: 403,
+  claim_refused: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  too_large: 413,
+  claim_not_found: 422,
+  config_invalid: 500,
+  internal_error: 500,
+  origin_unreachable: 502,
+  keys_unavailable: 503,
+  origin_timeout: 504,
+} as const;
+
+export type ErrorCode = keyof typeof STATUS_BY_CODE;
+
+/** Every refusal. `code` is stable; the message is for people and holds no token, secret or configured value. */
+export class JotgateError extends Error {
+  override readonly name = "JotgateError";
+  readonly code: ErrorCode;
+  readonly status: number;
+
+  constructor(code: ErrorCode, message: string, status: number = STATUS_BY_CODE[code]) {
+    super(message);
+    this.code = code;
+    this.status = status;
+  }
+}
+
+export function configError(place: string, problem: string): JotgateError {
+  return new JotgateError("config_invalid", `${place}: ${problem}`);
+}
+
+/** Runs `read`, and reports its refusal as a fault of the config at `place`. */
+export function atPlace<T>(place: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof JotgateError ? configError(place, error.message) : error;
+  }
+}
+
+/** Foreign errors can quote their input, so only the name survives. */
+export function asJotgateError(error: unknown): JotgateError {
+  if (error instanceof JotgateError) return error;
+  return new JotgateError("internal_error", `Unexpected ${error instanceof Error ? error.name : "failure"}.`);
+}

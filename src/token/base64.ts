@@ -1,0 +1,31 @@
+export type Bytes = Uint8Array<ArrayBuffer>;
+
+/** One character per byte, from base64 or base64url. Undefined if the text is neither. */
+export function decodeBinary(base64: string): string | undefined {
+  try {
+    return atob(base64.replaceAll("-", "+").replaceAll("_", "/"));
+  } catch {
+    return undefined;
+  }
+}
+
+export function binaryToBytes(binary: string): Bytes {
+  const bytes = new Uint8Array(binary.length);
+  for (let index = 0; index < binary.length; index++) bytes[index] = binary.charCodeAt(index);
+  return bytes;
+}
+
+export function decodeBase64(base64: string): Bytes | undefined {
+  const binary = decodeBinary(base64);
+  return binary === undefined ? undefined : binaryToBytes(binary);
+}
+
+export function encodeBase64url(bytes: Uint8Array): string {
+  let binary = "";
+  for (const byte of bytes) binary += String.fromCharCode(byte);
+  return btoa(binary).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+}
+
+export function utf8Bytes(text: string): Bytes {
+  return new TextEncoder().encode(text);
+}

@@ -1,0 +1,34 @@
+import { toPlain } from "./json.ts";
+import { parseToken } from "./parse.ts";
+import { unwrapToken } from "./paste.ts";
+
+export interface JwtHeader {
+  alg?: string;
+  kid?: string;
+  typ?: string;
+  [name: string]: unknown;
+}
+
+/** The registered claims have these types by RFC 7519. `decode` does not check that they do. */
+export interface JwtPayload {
+  iss?: string;
+  sub?: string;
+  aud?: string | string[];
+  exp?: number;
+  nbf?: number;
+  iat?: number;
+  [claim: string]: unknown;
+}
+
+export interface DecodedToken {
+  header: JwtHeader;
+  payload: JwtPayload;
+  /** In base64url, as it stands in the token. */
+  signature: string;
+}
+
+/** Reads a token and verifies nothing: anyone could have written what it returns. */
+export function decode(token: string): DecodedToken {
+  const { header, payload, signature } = parseToken(unwrapToken(token));
+  return toPlain({ header, payload, signature }) as DecodedToken;
+}

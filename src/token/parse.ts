@@ -1,0 +1,66 @@
+import { JotgateError } from "../errors.ts";
+import { MAX_TOKEN_LENGTH } from "../limits.ts";
+import { binaryToBytes, decodeBinary } from "./base64.ts";
+import { isJsonObject, type JsonObject, parseJson } from "./json.ts";
+
+export interface TokenContent {
+  header: JsonObject;
+  payload: JsonObject;
+}
+
+export interface ParsedToken extends TokenContent {
+  /** The first two parts as received: what the signature covers. */
+  signingInput: string;
+  signature: string;
+}
+
+const BASE64URL = /^[\w-]*={0,2}$/;
+const NON_ASCII = /[\x80-\xff]/;
+
+function malformed(message: string): JotgateError {
+  return new JotgateError("token_malformed", message);
+}
+
+export function tokenTooLarge(): JotgateError {
+  return new JotgateError("too_large", `The token is longer than ${MAX_TOKEN_LENGTH / 1024} KiB.`);
+}
+
+function checkBase64url(segment: string, part: string): void {
+  const hasWholeBytes = segment.endsWith("=") ? segment.length % 4 === 0 : segment.length % 4 !== 1;
+  if (!hasWholeBytes || !BASE64URL.test(segment)) throw malformed(`The token's ${part} is not base64url.`);
+}
+
+function decodeUtf8(binary: string, part: string): string {
+  if (!NON_ASCII.test(binary)) return binary;
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(binaryToBytes(binary));
+  } catch {
+    throw malformed(`The token's ${part} is not UTF-8.`);
+  }
+}
+
+function parseObject(segment: string, part: string): JsonObject {
+  checkBase64url(segment, part);
+  const value = parseJson(decodeUtf8(decodeBinary(segment) ?? "", part));
+  if (!isJsonObject(value)) throw malformed(`The token's ${part} is not a JSON object.`);
+  return value;
+}
+
+/** Reads a compact JWS and verifies nothing. */
+export function parseToken(token: string): ParsedToken {
+  if (token.length > MAX_TOKEN_LENGTH) throw tokenTooLarge();
+  if (token === "") throw malformed("The token is empty: it has 0 parts, and a JWT has 3.");
+  const parts = token.split(".");
+  if (parts.length === 5) {
+    throw new JotgateError("token_encrypted", "The token has 5 parts: it is encrypted (JWE), not a signed JWT.");
+  }
+  if (parts.length !== 3) {
+    const count = parts.length === 1 ? "1 part" : `${parts.length} parts`;
+    throw malformed(`The token has ${count}, and a JWT has 3, joined by dots.`);
+  }
+  const [headerText, payloadText, signature] = parts as [string, string, string];
+  const header = parseObject(headerText, "header");
+  const payload = parseObject(payloadText, "payload");
+  checkBase64url(signature, "signature");
+  return { header, payload, signature, signingInput: token.slice(0, -signature.length - 1) };
+}
