@@ -1,0 +1,86 @@
+import { JotgateError } from "../errors.ts";
+import { MAX_KEYS } from "../limits.ts";
+import type { Bytes } from "../token/base64.ts";
+import { isObject } from "../token/json.ts";
+import { type KeyTrust, kidOf, readJwk, toJwk } from "./jwk.ts";
+import { type Key, type KeySet, type SkippedKey, unusable } from "./key.ts";
+import { isEncryptedPem, readKeyBlocks, unwrapKeyText } from "./key-text.ts";
+import { ed25519Key } from "./material.ts";
+import { readPublicDer } from "./spki.ts";
+
+/** One key of a document, not yet read. */
+export interface ListedKey {
+  kid?: string;
+  value: unknown;
+}
+
+/** Flattens a JWK, a JWKS, a map from kid to key, or a list of these. */
+export function listKeys(input: unknown): ListedKey[] {
+  const document = unwrapKeyText(input);
+  if (Array.isArray(document)) return document.flatMap(listKeys);
+  if (!isObject(document)) return [{ value: document }];
+  if (Array.isArray(document.keys)) {
+    return document.keys.map((value: unknown) => ({ kid: isObject(value) ? kidOf(value) : undefined, value }));
+  }
+  if ("kty" in document || "x5c" in document) return [{ kid: kidOf(document), value: document }];
+  if ("jwks_uri" in document) throw unusable("found a discovery document; its jwks_uri names the keys");
+  return Object.entries(document).map(([kid, value]) => ({ kid, value }));
+}
+
+function readBlock(bytes: Bytes): Key {
+  if (bytes.length === 64) throw unusable("found 64 bytes, the size of an Ed25519 secret key; give its public half");
+  return bytes.length === 32 ? ed25519Key(bytes) : readPublicDer(bytes);
+}
+
+/** Any 43 letters decode to 32 bytes, so an error body such as {"requestId": "..."} must not pass as a raw key. */
+function readText(text: string, isMapValue: boolean): Key[] {
+  if (isEncryptedPem(text)) throw unusable("found an encrypted private key; give its public half");
+  const blocks = readKeyBlocks(text);
+  if (isMapValue && blocks[0]?.length === 32) throw unusable("a map from kid to key holds certificates or PEMs");
+  const keys = blocks.slice(0, 1).map(readBlock);
+  // What follows a certificate is the chain that issued it, not more keys to trust.
+  return keys[0]?.notAfter === undefined ? blocks.map(readBlock) : keys;
+}
+
+export function readListedKey({ kid, value }: ListedKey, trust: KeyTrust): Key[] {
+  if (isObject(value)) return [readJwk({ kid, ...value }, trust)];
+  if (typeof value !== "string") throw unusable("found something that is neither key text nor a JWK");
+  const keys = readText(value, kid !== undefined);
+  if (keys.length === 0) throw unusable("the PEM holds no key");
+  return keys.map((key) => ({ ...key, kid }));
+}
+
+/** Reads every key that can be understood, and notes why the others were skipped. */
+export function readKeySet(input: unknown, trust: KeyTrust): KeySet {
+  const listed = listKeys(input);
+  const keys = new Map<string, Key>();
+  const skipped: SkippedKey[] = [];
+  checkCount(listed.length);
+  for (const item of listed) {
+    try {
+      for (const key of readListedKey(item, trust)) keys.set(JSON.stringify(toJwk(key)), key);
+    } catch (error) {
+      if (!(error instanceof JotgateError)) throw error;
+      skipped.push({ kid: item.kid, reason: error.message });
+    }
+  }
+  checkCount(keys.size);
+  return { keys: [...keys.values()], skipped };
+}
+
+function checkCount(count: number): void {
+  if (count > MAX_KEYS) throw unusable(`the document holds over ${MAX_KEYS} keys`);
+}
+
+export function requireKeys(set: KeySet): KeySet {
+  if (set.keys.length > 0) return set;
+  throw unusable(`no usable key: ${set.skipped[0]?.reason ?? "the set is empty"}`);
+}
+
+/** Equal for two sets of the same keys, in whatever order. */
+export function fingerprintOf(set: KeySet): string {
+  return [...set.keys.map(toJwk), ...set.skipped]
+    .map((item) => JSON.stringify(item))
+    .sort()
+    .join();
+}

@@ -1,0 +1,71 @@
+import { decodeText } from "../io/text.ts";
+import { type Bytes, decodeBase64 } from "../token/base64.ts";
+import { type Json, parseJson } from "../token/json.ts";
+import { unquote } from "../token/paste.ts";
+import { damaged, SEQUENCE } from "./der.ts";
+import { unusable } from "./key.ts";
+
+const FILE_NAME =
+  /^(?:[\w.~:/\\ -]{0,200}\.(?:pem|key|pub|crt|cer|der|json|jwks?|txt|p8|priv|secret)|(?:\.{1,2}|~)[/\\].*|\/(?:etc|run|var|home)\/.*)$/i;
+const ESCAPED_LINE_BREAK = /\\+[nr]/g;
+
+export function looksLikeFileName(text: string): boolean {
+  return FILE_NAME.test(text);
+}
+
+/** Undoes what shells and variables do to key text, and parses it if it is JSON. */
+export function unwrapKeyText(input: unknown): unknown {
+  const raw = input instanceof Uint8Array ? keyFileText(input) : input;
+  if (typeof raw !== "string") return raw;
+  const trimmed = raw.trim();
+  const asJsonString = trimmed[0] === '"' ? parseJson(trimmed) : undefined;
+  const text = (typeof asJsonString === "string" ? asJsonString : unquote(trimmed)).trim();
+  if (text[0] !== "{" && text[0] !== "[") return text;
+  const document: Json | undefined = parseJson(text);
+  if (document === undefined) throw unusable("found text that starts like JSON but is not valid JSON");
+  return document;
+}
+
+function keyFileText(bytes: Uint8Array): string {
+  const text = decodeText(bytes);
+  if (text === undefined) throw unusable("found binary data; give the key as PEM or JWK text");
+  return text;
+}
+
+export function isEncryptedPem(text: string): boolean {
+  return /BEGIN ENCRYPTED|Proc-Type: ?4, ?ENCRYPTED/.test(text);
+}
+
+export function withRealLineBreaks(text: string): string {
+  return text.replace(ESCAPED_LINE_BREAK, "\n");
+}
+
+function describeNonKey(text: string): string {
+  if (looksLikeFileName(text)) return "found what looks like a file's name; give the file's contents";
+  if (/^https?:\/\//.test(text)) return "found a URL; give it as jwksUri";
+  if (/^(?:ssh-|ecdsa-sha2-)/.test(text)) return "found an OpenSSH key; convert it with ssh-keygen -e -m PKCS8";
+  if (text[0] === "<") return "found HTML or XML, not a key";
+  return "found text that is not a PEM, a JWK or a base64 key";
+}
+
+/** The bytes of each PEM block, or of a body that has no BEGIN line: DER, or a raw Ed25519 key. */
+export function readKeyBlocks(text: string): Bytes[] {
+  const flat = withRealLineBreaks(text);
+  if (!flat.includes("-----BEGIN ")) {
+    const bytes = decodeBase64(flat);
+    if (bytes && (bytes.length === 32 || bytes.length === 64 || (bytes[0] === SEQUENCE && bytes.length > 32))) {
+      return [bytes];
+    }
+    throw unusable(describeNonKey(text));
+  }
+  if (flat.includes("BEGIN OPENSSH")) throw unusable("found an OpenSSH key; convert it with ssh-keygen -p -m PKCS8");
+  const blocks = flat.split("-----BEGIN ").slice(1);
+  return blocks
+    .filter((block) => !block.startsWith("EC PARAMETERS"))
+    .map((block) => {
+      const [, body, endLine] = block.split("-----", 3);
+      const bytes = endLine?.startsWith("END") ? decodeBase64(body as string) : undefined;
+      if (!bytes) throw damaged();
+      return bytes;
+    });
+}
