@@ -1,0 +1,11 @@
+import { configError } from "../errors.ts";
+import type { CacheSettings } from "../keys/source.ts";
+import type { Settings } from "./schema.ts";
+
+export function cacheSettings(given: Settings["keyCache"] = {}): CacheSettings {
+  const { maxStale = 86_400, cooldown = 5, timeout = 3 } = given;
+  const { maxTtl = Math.max(21_600, given.minTtl ?? 0) } = given;
+  const { minTtl = Math.min(60, maxTtl), ttl = Math.min(600, maxTtl) } = given;
+  if (minTtl > maxTtl) throw configError("config.keyCache.minTtl", "must not be more than maxTtl");
+  return { ttl, minTtl, maxTtl, maxStale, cooldown, timeout };
+}

@@ -1,0 +1,42 @@
+import * as v from "valibot";
+import { type ErrorCode, JotgateError } from "../errors.ts";
+
+type Issue = v.BaseIssue<unknown>;
+
+export function placeOf(root: string, steps: readonly unknown[]): string {
+  const spelled = steps.map((step) => {
+    if (typeof step === "number") return `[${step}]`;
+    const name = String(step);
+    // A name this long is a token or a secret in the wrong place.
+    if (name.length > 64) return "[a long name]";
+    return /^[\w$]+$/.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`;
+  });
+  return `${root}${spelled.join("")}`;
+}
+
+/** Of a union's failures, the one that got past the outer type says the most. */
+function describe(issue: Issue, above: readonly unknown[]): { steps: unknown[]; message: string } {
+  const steps = [...above, ...(issue.path ?? []).map((item) => item.key)];
+  const closest = issue.issues?.find((inner) => inner.path !== undefined || inner.kind === "validation");
+  return closest ? describe(closest, steps) : { steps, message: issue.message };
+}
+
+/** valibot's own messages quote the value, which may be a secret, so none of them is used. */
+function defaultMessage({ expected }: Issue): string {
+  return `must be ${expected === "Array" ? "a list" : expected?.replace(/^(?=[a-z])/, "a ")}`;
+}
+
+export function validate<Output>(
+  schema: v.GenericSchema<unknown, Output>,
+  input: unknown,
+  root: string,
+  code: ErrorCode,
+): Output {
+  const result = v.safeParse(schema, input, { abortEarly: true, message: defaultMessage });
+  if (result.success) return result.output;
+  const { steps, message } = describe(result.issues[0], []);
+  const waivable = message === "is required" && steps[0] === "issuers" && steps.length === 3;
+  const mend =
+    waivable && /^(?:issuer|audience)$/.test(String(steps[2])) ? " (without a preset, false waives the check)" : "";
+  throw new JotgateError(code, `${placeOf(root, steps)}: ${message}${mend}`);
+}
