@@ -1,0 +1,36 @@
+import type { JotgateError } from "../errors.ts";
+import type { TokenContent } from "../token/parse.ts";
+
+export type PathParams = ReadonlyMap<string, string>;
+
+export interface Occasion {
+  /** In seconds. */
+  now: number;
+  params?: PathParams;
+}
+
+/** One judgement on a token's content. `verify` stops at the first that fails; `explain` reports them all. */
+export interface Check {
+  name: string;
+  expected?: unknown;
+  /** Left out of an explanation unless it fails, because it would only puzzle. */
+  silentWhenMet?: boolean;
+  actual(token: TokenContent): unknown;
+  fault(token: TokenContent, occasion: Occasion): JotgateError | undefined;
+}
+
+export function simpleCheck(
+  name: string,
+  expected: unknown,
+  actual: (token: TokenContent) => unknown,
+  judge: (value: unknown, now: number) => JotgateError | undefined,
+): Check {
+  return { name, expected, actual, fault: (token, { now }) => judge(actual(token), now) };
+}
+
+export function enforce(checks: readonly Check[], token: TokenContent, occasion: Occasion): void {
+  for (const check of checks) {
+    const fault = check.fault(token, occasion);
+    if (fault) throw fault;
+  }
+}

@@ -1,0 +1,143 @@
+import type { Conditions } from "../config/condition-schema.ts";
+import type { PlainIssuerConfig } from "../config/issuer-schema.ts";
+import { JotgateError } from "../errors.ts";
+import { toList } from "../token/json.ts";
+import type { TokenContent } from "../token/parse.ts";
+import { formatTime } from "../token/time.ts";
+import { type Check, simpleCheck } from "./check.ts";
+import { conditionChecks } from "./conditions.ts";
+
+/** An issuer entry, with the further rules that presets and our own tokens need. */
+export interface IssuerSpec extends PlainIssuerConfig {
+  /** Kept apart from `claims` so that a user's conditions add to these and never replace them. */
+  mandatory?: Conditions;
+  mandatoryHeader?: Conditions;
+  /** Times that must be present and not in the future. */
+  pastClaims?: string[];
+  /** `sub` must be a string of 1 to this many characters. */
+  maxSubjectLength?: number;
+  maxLifetime?: number;
+  requireKid?: boolean;
+  keyPerKid?: boolean;
+  /** Fills the {tenantid} of a key's `issuer`, which must then be this entry's. */
+  keyTenant?: string;
+  /** ALB puts `iss` and `exp` in the header. */
+  claimsInHeader?: boolean;
+  refuse?: Check[];
+}
+
+export const DEFAULT_LEEWAY = 30;
+
+function invalid(message: string): JotgateError {
+  return new JotgateError("claim_invalid", message);
+}
+
+function timeCheck(
+  name: string,
+  read: (token: TokenContent) => unknown,
+  isRequired: boolean,
+  judge: (time: number, now: number) => JotgateError | undefined,
+): Check {
+  return simpleCheck(name, undefined, read, (value, now) => {
+    if (typeof value === "number") return judge(value, now);
+    if (value !== undefined) return invalid(`The ${name} claim is not a number of seconds.`);
+    return isRequired ? invalid(`The token has no ${name} claim.`) : undefined;
+  });
+}
+
+function bothTimes(time: number, now: number): string {
+  return `${formatTime(time)}; it is now ${formatTime(now)}.`;
+}
+
+export function expiredAt(time: number, now: number): string {
+  return `The token expired at ${bothTimes(time, now)}`;
+}
+
+export function expiryIn({ header, payload }: TokenContent, spec: IssuerSpec): unknown {
+  return spec.claimsInHeader ? (header.exp ?? payload.exp) : payload.exp;
+}
+
+function timeChecks(spec: IssuerSpec): Check[] {
+  const { leeway = DEFAULT_LEEWAY, requireExp = true, maxAge, maxLifetime, pastClaims = [] } = spec;
+  const checks = [
+    timeCheck(
+      "exp",
+      (token) => expiryIn(token, spec),
+      requireExp,
+      (exp, now) => (now < exp + leeway ? undefined : new JotgateError("token_expired", expiredAt(exp, now))),
+    ),
+    ...[...new Set(["nbf", "iat", ...pastClaims])].map((name) =>
+      timeCheck(
+        name,
+        ({ payload }) => payload[name],
+        pastClaims.includes(name) || (name === "iat" && maxAge !== undefined),
+        (time, now) =>
+          time <= now + leeway
+            ? undefined
+            : new JotgateError("token_not_yet_valid", `The token's ${name} is in the future: ${bothTimes(time, now)}`),
+      ),
+    ),
+  ];
+  if (maxAge !== undefined) {
+    const judge = (iat: unknown, now: number): JotgateError | undefined =>
+      typeof iat !== "number" || now <= iat + maxAge + leeway
+        ? undefined
+        : new JotgateError("token_expired", `The token is older than maxAge. It was issued at ${bothTimes(iat, now)}`);
+    checks.push(simpleCheck("maxAge", maxAge, ({ payload }) => payload.iat, judge));
+  }
+  if (maxLifetime !== undefined) {
+    const lifetime = ({ payload: { exp, iat } }: TokenContent): number =>
+      typeof exp === "number" && typeof iat === "number" ? exp - iat : 0;
+    const judge = (seconds: unknown): JotgateError | undefined =>
+      (seconds as number) <= maxLifetime ? undefined : invalid("The token lasts longer than its provider allows.");
+    checks.push(simpleCheck("lifetime", maxLifetime, lifetime, judge));
+  }
+  return checks;
+}
+
+function audienceCheck(audience: string | string[]): Check {
+  const accepted = new Set<unknown>(toList(audience));
+  const judge = (aud: unknown): JotgateError | undefined => {
+    if (accepted.has(aud) || (Array.isArray(aud) && aud.some((item) => accepted.has(item)))) return undefined;
+    const message = aud === undefined ? "The token has no aud claim." : "The token's aud names no accepted audience.";
+    return new JotgateError("audience_mismatch", message);
+  };
+  return simpleCheck("aud", audience, ({ payload }) => payload.aud, judge);
+}
+
+/** RFC 7515 4.1.9: `typ` is a media type, in any case, with or without "application/". */
+export function mediaType(typ: unknown): string | undefined {
+  return typeof typ === "string" ? typ.toLowerCase().replace(/^application\//, "") : undefined;
+}
+
+function typCheck(typ: string | string[]): Check {
+  const accepted = toList(typ).map(mediaType);
+  const judge = (actual: unknown): JotgateError | undefined =>
+    accepted.includes(mediaType(actual)) ? undefined : invalid("The token's typ header is not an accepted one.");
+  return simpleCheck("typ", typ, ({ header }) => header.typ, judge);
+}
+
+function subjectCheck(maxLength: number): Check {
+  const expected = `a string of 1 to ${maxLength} characters`;
+  const judge = (sub: unknown): JotgateError | undefined =>
+    typeof sub === "string" && sub !== "" && sub.length <= maxLength
+      ? undefined
+      : invalid(`The sub claim is not ${expected}.`);
+  return simpleCheck("sub", expected, ({ payload }) => payload.sub, judge);
+}
+
+/** Time checks come first, and are the only ones whose answer can change for a given token. */
+export function claimChecks(spec: IssuerSpec): { timed: Check[]; fixed: Check[] } {
+  return {
+    timed: timeChecks(spec),
+    fixed: [
+      ...(spec.refuse ?? []),
+      ...(spec.audience === false ? [] : [audienceCheck(spec.audience)]),
+      ...(spec.typ === undefined ? [] : [typCheck(spec.typ)]),
+      ...(spec.maxSubjectLength === undefined ? [] : [subjectCheck(spec.maxSubjectLength)]),
+      ...conditionChecks(spec.mandatoryHeader, "claim_invalid", { part: "header" }),
+      ...conditionChecks(spec.mandatory, "claim_invalid"),
+      ...conditionChecks(spec.claims, "claim_invalid"),
+    ],
+  };
+}

@@ -1,0 +1,101 @@
+import type { Conditions, Operators, Requirements, Scalar } from "../config/condition-schema.ts";
+import { type ErrorCode, JotgateError } from "../errors.ts";
+import { compileClaimPath } from "../token/claim-path.ts";
+import { isObject, type JsonObject, toList } from "../token/json.ts";
+import type { TokenContent } from "../token/parse.ts";
+import { type Check, enforce, type PathParams } from "./check.ts";
+import { notDeviceCheck } from "./device.ts";
+
+const NOT_A_DEVICE = [notDeviceCheck];
+const TIMELESS = { now: Number.NaN };
+
+/** Library callers hold a big integer as its digits, so the two compare equal. */
+function comparable(value: unknown): unknown {
+  return typeof value === "bigint" ? String(value) : value;
+}
+
+function compileCondition(condition: Scalar | Operators): (claim: unknown, params?: PathParams) => boolean {
+  const operators: Operators = isObject(condition) ? condition : { anyOf: [condition] };
+  const { exists, startsWith, endsWith, param } = operators;
+  const anyOf = operators.anyOf && new Set(operators.anyOf.map(comparable));
+  const allOf = operators.allOf?.map(comparable);
+  const hasAffixes = (item: unknown): boolean =>
+    typeof item === "string" && item.startsWith(startsWith ?? "") && item.endsWith(endsWith ?? "");
+
+  return (claim, params) => {
+    if (exists !== undefined && exists !== (claim !== undefined)) return false;
+    const items = toList(claim);
+    if (anyOf && !items.some((item) => anyOf.has(comparable(item)))) return false;
+    if ((startsWith || endsWith) && !items.some(hasAffixes)) return false;
+    if (param) {
+      const wanted = params?.get(param);
+      const isWanted = (item: unknown): boolean =>
+        /^(?:string|number|bigint)$/.test(typeof item) && `${item}` === wanted;
+      if (!items.some(isWanted)) return false;
+    }
+    if (!allOf) return true;
+    const held = new Set(items.map(comparable));
+    return allOf.every((value) => held.has(value));
+  };
+}
+
+export function conditionChecks(
+  conditions: Conditions | undefined,
+  code: ErrorCode,
+  { part = "payload", params = [] }: { part?: keyof TokenContent; params?: readonly string[] } = {},
+): Check[] {
+  return Object.entries(conditions ?? {}).map(([path, condition]) => {
+    if (isObject(condition) && condition.param && !params.includes(condition.param)) {
+      throw new JotgateError("request_invalid", "A param condition must name a :parameter of its route's path.");
+    }
+    const read = compileClaimPath(path);
+    const holds = compileCondition(condition);
+    const name = `${part === "header" ? "header" : "claim"} ${path}`;
+    return {
+      name,
+      expected: condition,
+      actual: (token) => read(token[part]),
+      fault: (token, occasion) => {
+        const claim = read(token[part]);
+        if (holds(claim, occasion.params)) return undefined;
+        return new JotgateError(
+          code,
+          `The ${name} ${claim === undefined ? "is missing" : "does not meet its condition"}.`,
+        );
+      },
+    };
+  });
+}
+
+function scopesIn(claim: unknown): unknown[] {
+  if (typeof claim === "string") return claim.split(" ");
+  return Array.isArray(claim) ? claim : [];
+}
+
+function grantedScopes(payload: JsonObject): unknown[] {
+  return [...scopesIn(payload.scope), ...scopesIn(payload.scp)];
+}
+
+function scopeCheck(scopes: readonly string[]): Check {
+  return {
+    name: "scopes",
+    expected: scopes,
+    actual: ({ payload }) => grantedScopes(payload),
+    fault: ({ payload }) => {
+      const granted = new Set(grantedScopes(payload));
+      if (scopes.every((scope) => granted.has(scope))) return undefined;
+      return new JotgateError("scope_missing", "The token lacks a required scope.");
+    },
+  };
+}
+
+/** What a route or a caller asks of a token that is good in itself. */
+export function requirementChecks({ scopes, claims }: Requirements, params?: readonly string[]): Check[] {
+  return [...(scopes?.length ? [scopeCheck(scopes)] : []), ...conditionChecks(claims, "claim_refused", { params })];
+}
+
+/** The last step of `verify` and /verify, which know no route and so take no device token. */
+export function enforceRequirements(asked: readonly Check[], token: TokenContent): void {
+  enforce(NOT_A_DEVICE, token, TIMELESS);
+  enforce(asked, token, TIMELESS);
+}

@@ -1,0 +1,150 @@
+import type { SignatureHook } from "../config/issuer-schema.ts";
+import { JotgateError } from "../errors.ts";
+import type { Algorithm } from "../keys/algorithms.ts";
+import type { Key, KeySet } from "../keys/key.ts";
+import type { Background, KeyNeed } from "../keys/source.ts";
+import { decodeBase64, utf8Bytes } from "../token/base64.ts";
+import type { JwtHeader } from "../token/decode.ts";
+import { toPlain } from "../token/json.ts";
+import type { ParsedToken, TokenContent } from "../token/parse.ts";
+import type { SignatureBackend, SignatureCheck } from "./backend.ts";
+import { DEFAULT_LEEWAY, expiredAt, expiryIn } from "./claim-checks.ts";
+import type { Issuer } from "./issuers.ts";
+
+/** The key that signed a token, and the set in which it stood. */
+export interface Proof {
+  key: Key;
+  set: KeySet;
+}
+
+export interface SignatureQuestion {
+  token: ParsedToken;
+  issuer: Issuer;
+  algorithm: Algorithm | "none";
+  /** In milliseconds. */
+  now: number;
+  background: Background | undefined;
+}
+
+const MAX_KEYS_TRIED = 8;
+
+export function kidIn({ header }: TokenContent): string | undefined {
+  return (header.kid as string | null | undefined) || undefined;
+}
+
+/** The last character can hold spare bits. If they could vary, one signature would have many spellings. */
+function isCanonical(signature: string): boolean {
+  const length = signature.length - (signature.endsWith("==") ? 2 : signature.endsWith("=") ? 1 : 0);
+  const spare = length % 4;
+  return spare === 0 || (spare === 2 ? "AQgw" : "AEIMQUYcgkosw048").includes(signature[length - 1] as string);
+}
+
+/** The keys with the token's kid; failing those, the keys that have none. */
+function keysNamed({ keys, skipped }: KeySet, kid: string | undefined): readonly Key[] {
+  if (kid === undefined) return keys;
+  const named = keys.filter((key) => key.kid === kid);
+  if (named.length > 0 || skipped.some((key) => key.kid === kid)) return named;
+  return keys.filter((key) => key.kid === undefined);
+}
+
+function servesIssuer(key: Key, { spec }: Issuer): boolean {
+  if (spec.keyTenant === undefined || key.issuer === undefined) return true;
+  // Entra's version 1 issuer has another host, so the tenant is what is compared.
+  return key.issuer.replace("{tenantid}", spec.keyTenant).includes(`/${spec.keyTenant}/`);
+}
+
+export function keysToTry(set: KeySet, { token, issuer, algorithm }: SignatureQuestion): Key[] {
+  const fits = (key: Key): boolean => key.algorithms.includes(algorithm as Algorithm) && servesIssuer(key, issuer);
+  const keys = keysNamed(set, kidIn(token)).filter(fits);
+  return keys.length > MAX_KEYS_TRIED ? keys.slice(0, MAX_KEYS_TRIED) : keys;
+}
+
+function expiredSince({ token, issuer, now }: SignatureQuestion): number | undefined {
+  const exp = expiryIn(token, issuer.spec);
+  return typeof exp === "number" && now / 1000 >= exp + (issuer.spec.leeway ?? DEFAULT_LEEWAY) ? exp : undefined;
+}
+
+function badSignature(): JotgateError {
+  return new JotgateError("signature_invalid", "The signature does not match the token and the issuer's key.");
+}
+
+function whyRefused(set: KeySet, question: SignatureQuestion): JotgateError {
+  if (keysToTry(set, question).length > 0) return badSignature();
+  const { token, issuer, algorithm, now } = question;
+  const kid = kidIn(token);
+  if (kid !== undefined && set.keys.some((key) => key.kid === kid && servesIssuer(key, issuer))) {
+    return new JotgateError("algorithm_refused", `The key with the token's kid is not for ${algorithm}.`);
+  }
+  const skipped = set.skipped.find((key) => key.kid === kid);
+  let message = `The issuer publishes no ${kid === undefined ? `key for ${algorithm}` : "key with the token's kid"}.`;
+  if (skipped) message = `The token's key is not used: ${skipped.reason}.`;
+  const exp = expiredSince(question);
+  return new JotgateError("key_not_found", exp === undefined ? message : `${message} ${expiredAt(exp, now / 1000)}`);
+}
+
+async function askHook(hook: SignatureHook, token: ParsedToken): Promise<boolean> {
+  try {
+    const signature = decodeBase64(token.signature) ?? new Uint8Array();
+    return (await hook(utf8Bytes(token.signingInput), signature, toPlain(token.header) as JwtHeader)) === true;
+  } catch {
+    throw new JotgateError("keys_unavailable", "The verifySignature function failed.");
+  }
+}
+
+/** Throws unless the issuer signed the token. Gives no proof where no key of ours was involved. */
+export type SignatureJudge = (question: SignatureQuestion) => Promise<Proof | undefined>;
+
+export function createSignatureJudge(backend: SignatureBackend): SignatureJudge {
+  const imported = new WeakMap<Key, Partial<Record<Algorithm, SignatureCheck>>>();
+
+  async function findSigner(set: KeySet, question: SignatureQuestion): Promise<Key | undefined> {
+    const { signingInput, signature } = question.token;
+    const algorithm = question.algorithm as Algorithm;
+    for (const key of keysToTry(set, question)) {
+      try {
+        let check = imported.get(key)?.[algorithm];
+        if (!check) {
+          check = await backend(key, algorithm);
+          imported.set(key, { ...imported.get(key), [algorithm]: check });
+        }
+        if (await check(signingInput, signature)) return key;
+      } catch {
+        // Platforms throw for a signature of the wrong size or a point off the curve. Neither verifies.
+      }
+    }
+    return undefined;
+  }
+
+  function needOf(question: SignatureQuestion, isMetBy: KeyNeed["isMetBy"]): KeyNeed {
+    const { token, background } = question;
+    return { kid: kidIn(token), expired: expiredSince(question) !== undefined, isMetBy, background };
+  }
+
+  return async (question) => {
+    const { token, issuer, algorithm, now } = question;
+    const { verifySignature, requireKid } = issuer.spec;
+    if ((algorithm === "none") !== (token.signature === "") || !isCanonical(token.signature)) throw badSignature();
+    if (algorithm === "none") return undefined;
+    if (verifySignature) {
+      if (await askHook(verifySignature, token)) return undefined;
+      throw badSignature();
+    }
+    const kid = kidIn(token);
+    if (requireKid && kid === undefined) {
+      throw new JotgateError("key_not_found", "The token has no kid, and this issuer always sets one.");
+    }
+
+    const fresh = issuer.keys.fresh(now, kid);
+    let set = fresh ?? (await issuer.keys.get(needOf(question, (held) => keysToTry(held, question).length > 0)));
+    let key = await findSigner(set, question);
+    // Unless the kid is known, the signer may be a key that we have not seen yet. Fetched keys were sought already.
+    const isKidKnown = (held: KeySet): boolean => kid !== undefined && held.keys.some((each) => each.kid === kid);
+    if (!key && !isKidKnown(set) && (fresh || keysToTry(set, question).length > 0)) {
+      const tried = set;
+      set = await issuer.keys.get(needOf(question, (held) => held !== tried && keysToTry(held, question).length > 0));
+      if (set !== tried) key = await findSigner(set, question);
+    }
+    if (!key) throw whyRefused(set, question);
+    return { key, set };
+  };
+}

@@ -1,0 +1,63 @@
+import type { KeySet } from "../keys/key.ts";
+import type { Json } from "../token/json.ts";
+import type { TokenContent } from "../token/parse.ts";
+import type { Issuer } from "./issuers.ts";
+
+/** A token that passed. Shared between requests, so nothing may change it or hand it to a user uncopied. */
+export interface Verified extends TokenContent {
+  issuer: Issuer;
+}
+
+interface Entry {
+  token: string;
+  verified: Verified;
+  /** The keys that vouched for it. Once the issuer's keys are any others, it must be verified anew. */
+  set: KeySet;
+  bytes: number;
+}
+
+const MAX_BYTES = 16_000_000;
+const ENTRY_BYTES = 256;
+
+/** A high guess at the heap that a value takes: "[{},{}]" weighs far more than its text. */
+function weigh(value: Json | undefined): number {
+  if (typeof value === "string") return 24 + 2 * value.length;
+  if (typeof value === "bigint") return 24 + value.toString(16).length;
+  if (typeof value !== "object" || value === null) return 16;
+  let bytes = 64;
+  if (Array.isArray(value)) for (const item of value) bytes += 8 + weigh(item);
+  else for (const name in value) bytes += 40 + name.length + weigh(value[name]);
+  return bytes;
+}
+
+/** Verified tokens, bounded in count and in bytes. The oldest goes first. */
+export class TokenCache {
+  readonly #entries = new Map<string, Entry>();
+  readonly #maxEntries: number;
+  #bytes = 0;
+
+  constructor(maxEntries: number) {
+    this.#maxEntries = maxEntries;
+  }
+
+  get(token: string): Entry | undefined {
+    return this.#entries.size === 0 ? undefined : this.#entries.get(token);
+  }
+
+  add(token: string, verified: Verified, set: KeySet): void {
+    if (this.#maxEntries === 0) return;
+    this.#remove(this.#entries.get(token));
+    // A slice keeps its whole parent alive, such as a long Cookie header. Joining makes a copy.
+    const own = ` ${token}`.slice(1);
+    const bytes = ENTRY_BYTES + own.length + weigh(verified.header) + weigh(verified.payload);
+    this.#entries.set(own, { token: own, verified, set, bytes });
+    this.#bytes += bytes;
+    while (this.#entries.size > this.#maxEntries || this.#bytes > MAX_BYTES) {
+      this.#remove(this.#entries.values().next().value);
+    }
+  }
+
+  #remove(entry: Entry | undefined): void {
+    if (entry && this.#entries.delete(entry.token)) this.#bytes -= entry.bytes;
+  }
+}
