@@ -1,0 +1,89 @@
+import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
+import type { SigningConfig } from "../config/schema.ts";
+import { atPlace, configError, JotgateError } from "../errors.ts";
+import { ALGORITHMS, type Algorithm } from "../keys/algorithms.ts";
+import { type Jwk, readJwk } from "../keys/jwk.ts";
+import type { Key } from "../keys/key.ts";
+import { listKeys } from "../keys/key-set.ts";
+import { readSecret } from "../keys/secret.ts";
+import { configuredKeys, type KeySource } from "../keys/source.ts";
+import { toList } from "../token/json.ts";
+import { simpleCheck } from "../verify/check.ts";
+import { mediaType } from "../verify/claim-checks.ts";
+import { DEVICE_AUDIENCE } from "../verify/device.ts";
+import { buildIssuer, type Issuer } from "../verify/issuers.ts";
+import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "./private-key.ts";
+import { assembleToken, chooseAlgorithm, importing, type Signer, signerFor } from "./signer.ts";
+
+export const ASSERTION_TYPE = "jotgate-assertion+jwt";
+
+const PLACE = "config.signing";
+
+function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined): SigningKey[] {
+  const { keys, secret } = config;
+  if ((keys === undefined) === (secret === undefined)) throw configError(PLACE, "needs either keys or secret");
+  if (secret) return [atPlace(`${PLACE}.secret`, () => fromKey(readSecret(secret, config)))];
+  return atPlace(`${PLACE}.keys`, () =>
+    listKeys(keys).flatMap((key) => readSigningKeys(key, { ...config, decryptPem })),
+  );
+}
+
+async function verifyingKey(key: SigningKey): Promise<Key> {
+  const { kind, material } = readJwk(await importing(key.jwk), { allowShortSecret: true });
+  // A secret gets no thumbprint: that would put a hash of it into every token.
+  const kid = key.kid ?? (kind === "oct" ? undefined : await calculateJwkThumbprint(material));
+  return { kind, material, kid, algorithms: key.algorithms };
+}
+
+function ownIssuer(config: SigningConfig, source: KeySource, keys: SigningKey[]): Issuer {
+  const refuseAssertion = (typ: unknown): JotgateError | undefined =>
+    mediaType(typ) === ASSERTION_TYPE
+      ? new JotgateError("claim_invalid", "The token is an assertion for the origin, not a credential.")
+      : undefined;
+  const spec = {
+    issuer: config.issuer,
+    audience: [...toList(config.audience), ...(config.device ? [DEVICE_AUDIENCE] : [])],
+    leeway: config.leeway,
+    refuse: [simpleCheck("typ", `not ${ASSERTION_TYPE}`, ({ header }) => header.typ, refuseAssertion)],
+  };
+  const possible = ALGORITHMS.filter((algorithm) => keys.some((key) => key.algorithms.includes(algorithm)));
+  return { ...buildIssuer(spec, { source, possible }, PLACE), isOwn: true };
+}
+
+/** The deployment's own keys: the first signs, and all verify. */
+export class OwnKeys {
+  readonly config: SigningConfig;
+  readonly algorithm: Algorithm;
+  readonly issuer: Issuer;
+  readonly #signingKey: SigningKey;
+  // Results are kept and not promises, which Workers does not let requests share.
+  #verifyingKeys: Key[] | undefined;
+  #signer: Signer | undefined;
+  readonly #loadVerifyingKeys: () => Promise<Key[]>;
+
+  constructor(config: SigningConfig, decryptPem: DecryptPem | undefined) {
+    const keys = readKeys(config, decryptPem);
+    const [first] = keys;
+    if (!first) throw configError(`${PLACE}.keys`, "holds no key");
+    this.config = config;
+    this.algorithm = atPlace(`${PLACE}.keys`, () => chooseAlgorithm(first, config.alg));
+    this.#signingKey = first;
+    this.#loadVerifyingKeys = async () => (this.#verifyingKeys ??= await Promise.all(keys.map(verifyingKey)));
+    const source = configuredKeys(async () => ({ keys: await this.#loadVerifyingKeys(), skipped: [] }));
+    this.issuer = ownIssuer(config, source, keys);
+  }
+
+  async publicJwks(): Promise<{ keys: Jwk[] }> {
+    const keys = (await this.#loadVerifyingKeys()).filter((key) => key.kind !== "oct");
+    const algOf = ({ algorithms }: Key): unknown =>
+      algorithms.includes(this.algorithm) ? this.algorithm : algorithms[0];
+    return { keys: keys.map((key) => ({ ...key.material, kid: key.kid, use: "sig", alg: algOf(key) })) };
+  }
+
+  async sign(claims: object, typ = "JWT"): Promise<string> {
+    this.#signer ??= await signerFor(this.#signingKey, this.algorithm);
+    const [first] = await this.#loadVerifyingKeys();
+    const header = { alg: this.algorithm, typ, kid: first?.kid };
+    return assembleToken(header, { ...claims, iss: this.config.issuer }, this.#signer);
+  }
+}

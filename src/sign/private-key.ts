@@ -1,0 +1,123 @@
+import { type Algorithm, algorithmsFor, COORDINATE_BYTES, type Curve, type KeyKind } from "../keys/algorithms.ts";
+import {
+  CONTEXT_0,
+  contentOf,
+  type DerNode,
+  damaged,
+  INTEGER,
+  membersOf,
+  OCTET_STRING,
+  OID,
+  readSequence,
+  SEQUENCE,
+  writeNode,
+} from "../keys/der.ts";
+import { type Jwk, jwkBytes, readJwk } from "../keys/jwk.ts";
+import { type Key, stripLeadingZeros, toWidth, unusable } from "../keys/key.ts";
+import { type ListedKey, readListedKey } from "../keys/key-set.ts";
+import { isEncryptedPem, readKeyBlocks, withRealLineBreaks } from "../keys/key-text.ts";
+import { curveOf, isPrivateDer, kindOf, OIDS } from "../keys/spki.ts";
+import { type Bytes, decodeBase64, encodeBase64url } from "../token/base64.ts";
+import { isObject } from "../token/json.ts";
+
+/** Gives the PEM of a key without its passphrase, or throws. */
+export type DecryptPem = (pem: string, passphrase: string) => string;
+
+export interface PrivateKeyOptions {
+  passphrase?: string;
+  allowShortSecret?: boolean;
+  decryptPem?: DecryptPem;
+}
+
+/** A key as `signing.keys` or `sign` was given it. Reading is synchronous, so that a bad one fails at start-up. */
+export interface SigningKey {
+  kind: KeyKind;
+  algorithms: readonly Algorithm[];
+  kid?: string;
+  canSign: boolean;
+  /** Asynchronous, because a PEM may lack the public half, which only the platform can derive. */
+  jwk(): Promise<Jwk>;
+}
+
+const RSA_MEMBERS = ["n", "e", "d", "p", "q", "dp", "dq", "qi"];
+
+export function fromKey(key: Key, privateMembers: Jwk = {}): SigningKey {
+  const { kind, algorithms, kid } = key;
+  const canSign = kind === "oct" || "d" in privateMembers;
+  return { kind, algorithms, kid, canSign, jwk: async () => ({ ...key.material, ...privateMembers }) };
+}
+
+function fromJwk(jwk: Jwk, { allowShortSecret }: PrivateKeyOptions): SigningKey {
+  const present = RSA_MEMBERS.slice(2).filter((name) => jwk[name] !== undefined);
+  const members = Object.fromEntries(present.map((name) => [name, encodeBase64url(jwkBytes(jwk, name))]));
+  return fromKey(readJwk(jwk, { allowShortSecret }), members);
+}
+
+function fromPkcs1([, ...integers]: DerNode[]): SigningKey {
+  const members = RSA_MEMBERS.map((name, index) => [
+    name,
+    encodeBase64url(stripLeadingZeros(contentOf(integers[index], INTEGER))),
+  ]);
+  return fromJwk({ kty: "RSA", ...Object.fromEntries(members) }, {});
+}
+
+/** Wraps the bare secret as the plainest PKCS#8, which every platform reads, and has it derive the public half. */
+function fromScalar(kind: Curve | "Ed25519", scalar: Bytes, publicHalf?: Bytes): SigningKey {
+  const oid = (name: keyof typeof OIDS): Bytes => writeNode(OID, decodeBase64(OIDS[name]) as Bytes);
+  const secret = kind === "Ed25519" ? scalar.length === 32 && scalar : toWidth(scalar, COORDINATE_BYTES[kind]);
+  if (!secret) throw damaged();
+  const octets = writeNode(OCTET_STRING, secret);
+  const [identifiers, inner, parameters] =
+    kind === "Ed25519"
+      ? [[oid(kind)], octets, { name: kind }]
+      : [[oid("ec"), oid(kind)], writeNode(SEQUENCE, [INTEGER, 1, 1], octets), { name: "ECDSA", namedCurve: kind }];
+  const pkcs8 = writeNode(
+    SEQUENCE,
+    [INTEGER, 1, 0],
+    writeNode(SEQUENCE, ...identifiers),
+    writeNode(OCTET_STRING, inner),
+  );
+  const jwk = async (): Promise<Jwk> => {
+    const imported = await crypto.subtle.importKey("pkcs8", pkcs8, parameters, true, ["sign"]);
+    const { kty, crv, x, y, d } = await crypto.subtle.exportKey("jwk", imported);
+    if (publicHalf && x !== encodeBase64url(publicHalf)) throw unusable("the 64 bytes are not an Ed25519 secret key");
+    return { kty, crv, x, ...(y && { y }), d };
+  };
+  return { kind, algorithms: algorithmsFor(kind), canSign: true, jwk };
+}
+
+function fromPrivateDer(members: DerNode[]): SigningKey {
+  const [, second, third] = members;
+  if (second?.tag === INTEGER) return fromPkcs1(members);
+  if (second?.tag === OCTET_STRING) return fromScalar(curveOf(membersOf(third, CONTEXT_0)[0]), second.content);
+  const kind = kindOf(second);
+  const inner = contentOf(third, OCTET_STRING);
+  if (kind === "RSA") return fromPkcs1(readSequence(inner));
+  return fromScalar(kind, kind === "Ed25519" ? inner.subarray(2) : contentOf(readSequence(inner)[1], OCTET_STRING));
+}
+
+function decrypt(pem: string, { passphrase, decryptPem }: PrivateKeyOptions): string {
+  if (!decryptPem) throw unusable("a key with a passphrase works on Node only; remove it with openssl pkey");
+  if (passphrase === undefined) throw unusable("the key is encrypted; give its passphrase");
+  try {
+    return decryptPem(withRealLineBreaks(pem), passphrase);
+  } catch {
+    throw unusable("the passphrase does not open the key");
+  }
+}
+
+function fromText(text: string, options: PrivateKeyOptions): SigningKey[] {
+  const keys = readKeyBlocks(isEncryptedPem(text) ? decrypt(text, options) : text).flatMap((bytes) => {
+    // libsodium's secret key is the seed and then the public key.
+    if (bytes.length === 64) return fromScalar("Ed25519", bytes.subarray(0, 32), bytes.subarray(32));
+    const members = bytes.length === 32 ? [] : readSequence(bytes);
+    return isPrivateDer(members) ? fromPrivateDer(members) : [];
+  });
+  return keys.length > 0 ? keys : readListedKey({ value: text }, {}).map((key) => fromKey(key));
+}
+
+export function readSigningKeys({ kid, value }: ListedKey, options: PrivateKeyOptions): SigningKey[] {
+  if (isObject(value)) return [fromJwk({ kid, ...value }, options)];
+  if (typeof value !== "string") throw unusable("found something that is neither key text nor a JWK");
+  return fromText(value, options).map((key) => ({ ...key, kid }));
+}

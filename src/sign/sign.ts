@@ -1,0 +1,96 @@
+import * as v from "valibot";
+import { type KeyInput, keyEntries } from "../config/issuer-schema.ts";
+import { object, text } from "../config/primitives.ts";
+import { validate } from "../config/validate.ts";
+import { atPlace, configError, JotgateError } from "../errors.ts";
+import { ALGORITHMS, type Algorithm } from "../keys/algorithms.ts";
+import { unusable } from "../keys/key.ts";
+import { listKeys } from "../keys/key-set.ts";
+import { readSecret, type SecretOptions } from "../keys/secret.ts";
+import { isObject } from "../token/json.ts";
+import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "./private-key.ts";
+import { assembleToken, chooseAlgorithm, type Signer, signerFor } from "./signer.ts";
+
+/** Give exactly one of `key`, `secret` and `signer`. */
+export interface SignOptions extends SecretOptions {
+  /** A private key as PEM, JWK or base64, or the bytes of a file that holds one. Of a set, the first is used. */
+  key?: KeyInput;
+  secret?: string | Uint8Array;
+  /** For a key held elsewhere, such as a KMS. Needs `alg`. */
+  signer?: Signer;
+  /** By default the one that the key declares, or HS256, RS256, EdDSA or its curve's ES. */
+  alg?: Algorithm;
+  kid?: string;
+  header?: Record<string, unknown>;
+  /** Seconds. Sets `exp`, and `iat` unless the claims have one. */
+  expiresIn?: number;
+  /** For an encrypted PEM, on Node only. */
+  passphrase?: string;
+  /** The clock, in milliseconds. */
+  now?: () => number;
+}
+
+const isFunction = (input: unknown): boolean => typeof input === "function";
+
+function checkOptions(options: SignOptions): void {
+  const schema = object({
+    key: keyEntries.keys,
+    secret: v.optional(v.union([v.string(), v.instance(Uint8Array)], "must be a string or bytes")),
+    signer: v.optional(v.custom(isFunction, "must be a function")),
+    secretEncoding: keyEntries.secretEncoding,
+    allowShortSecret: keyEntries.allowShortSecret,
+    alg: v.optional(v.picklist(ALGORITHMS)),
+    kid: v.optional(text),
+    header: v.optional(v.custom(isObject, "must be an object")),
+    expiresIn: v.optional(v.pipe(v.number("must be a number of seconds"), v.finite("must be finite"))),
+    passphrase: v.optional(v.string()),
+    now: v.optional(v.custom(isFunction, "must be a function")),
+  });
+  validate(schema, options, "options", "config_invalid");
+  if ([options.key, options.secret, options.signer].filter((given) => given !== undefined).length !== 1) {
+    throw configError("options", "needs exactly one of key, secret and signer");
+  }
+}
+
+export function checkClaims(claims: unknown): asserts claims is Record<string, unknown> {
+  if (!isObject(claims)) throw new JotgateError("request_invalid", "The claims must be an object.");
+  for (const name of ["exp", "nbf", "iat"]) {
+    if (claims[name] !== undefined && !Number.isFinite(claims[name])) {
+      throw new JotgateError("request_invalid", `The ${name} claim must be a number of seconds.`);
+    }
+  }
+}
+
+function keyIn(options: SignOptions, decryptPem: DecryptPem | undefined): SigningKey {
+  if (options.secret !== undefined) return fromKey(readSecret(options.secret, options));
+  const listed = listKeys(options.key);
+  const chosen = listed.find(({ kid }) => kid !== undefined && kid === options.kid) ?? listed[0];
+  const [key] = chosen ? readSigningKeys(chosen, { ...options, decryptPem }) : [];
+  if (!key) throw unusable("it holds no key");
+  return key;
+}
+
+export async function signWith(
+  decryptPem: DecryptPem | undefined,
+  claims: object,
+  options: SignOptions,
+): Promise<string> {
+  checkOptions(options);
+  checkClaims(claims);
+  const { expiresIn, now = Date.now } = options;
+  let { signer, alg, kid } = options;
+  if (!signer) {
+    const place = options.secret === undefined ? "key" : "secret";
+    const key = atPlace(place, () => keyIn(options, decryptPem));
+    alg = atPlace(place, () => chooseAlgorithm(key, options.alg));
+    kid ??= (options.header?.kid as string | undefined) ?? key.kid;
+    signer = await signerFor(key, alg);
+  }
+  if (!alg) throw configError("options.alg", "is required with a signer");
+  if ((options.header?.alg ?? alg) !== alg)
+    throw configError("options.header.alg", "differs from the key's; use options.alg");
+  const header = Object.assign({ alg, typ: "JWT" }, options.header, { alg }, kid && { kid });
+  const issuedAt = Math.floor(now() / 1000);
+  const times = expiresIn === undefined ? {} : { iat: claims.iat ?? issuedAt, exp: issuedAt + expiresIn };
+  return assembleToken(header, { ...claims, ...times }, signer);
+}
