@@ -1,0 +1,59 @@
+import * as v from "valibot";
+import { type Requirements, requirementEntries } from "../config/condition-schema.ts";
+import { httpToken, matching } from "../config/primitives.ts";
+import type { ErrorCode } from "../errors.ts";
+import type { Background } from "../keys/source.ts";
+import { requirementChecks } from "../verify/conditions.ts";
+import { notDeviceCheck } from "../verify/device.ts";
+import type { Engine } from "../verify/engine.ts";
+import { type Explanation, explainToken } from "../verify/explain.ts";
+import { type Gate, needsToken } from "./gate.ts";
+import { splitTarget } from "./request.ts";
+import type { Rule } from "./routes.ts";
+
+export const explainEntries = {
+  ...requirementEntries,
+  method: v.optional(httpToken),
+  path: v.optional(matching(/^\//, "a path that starts with /")),
+};
+
+export interface ExplainOptions extends Requirements {
+  /** GET by default. */
+  method?: string;
+  /** Adds the checks of the routes that this path matches, and the gate's decision. */
+  path?: string;
+}
+
+export interface RouteExplanation {
+  /** The rule of each reading of the path, the literal one first. With no `path`, it is the default rule. */
+  rules: { index?: number; path?: string; auth: Rule["auth"] }[];
+  /** "anonymous" passes with no identity. */
+  decision: "allow" | "anonymous" | "refuse";
+  code?: ErrorCode;
+}
+
+export interface RequestExplanation extends Explanation {
+  route?: RouteExplanation;
+}
+
+export async function explainRequest(
+  { engine, gate }: { engine: Engine; gate: Gate },
+  token: unknown,
+  options: ExplainOptions,
+  background: Background | undefined,
+): Promise<RequestExplanation> {
+  const { method = "GET", path } = options;
+  const asked = { checks: requirementChecks(options) };
+  if (path === undefined) return explainToken(engine, token, [{ checks: [notDeviceCheck] }, asked], background);
+
+  const matches = gate.rulesFor({ method, path: splitTarget(path).path, header: () => undefined });
+  const routeChecks = matches.map(({ rule, params }) => ({ checks: rule.checks, params }));
+  const explanation = await explainToken(engine, token, [...routeChecks, asked], background);
+  const rules = matches.map(({ rule }) => ({ ...rule.route, auth: rule.auth }));
+  const isPublic = rules.every(({ auth }) => auth === "none");
+  const code = explanation.checks.find((check) => !check.ok)?.code;
+  const isRefused = code !== undefined && matches.some(needsToken);
+  const passing = isPublic || code ? "anonymous" : "allow";
+  const decision = isRefused && !gate.reportOnly ? "refuse" : passing;
+  return { ...explanation, route: { rules, decision, ...(isRefused && { code }) } };
+}

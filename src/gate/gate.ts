@@ -1,0 +1,133 @@
+import type { Settings } from "../config/schema.ts";
+import { asJotgateError, configError, JotgateError } from "../errors.ts";
+import type { Log } from "../io/log.ts";
+import { isObject } from "../token/json.ts";
+import { enforce } from "../verify/check.ts";
+import type { Engine } from "../verify/engine.ts";
+import type { Verified } from "../verify/token-cache.ts";
+import { Cors } from "./cors.ts";
+import { claimHeaderName, Identity } from "./identity.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs } from "./request.ts";
+import { Routes, type RuleMatch } from "./routes.ts";
+import { TokenLocations } from "./token-location.ts";
+
+export type Decision =
+  | { outcome: "allow"; verified?: Verified; identity: HeaderPairs }
+  | { outcome: "preflight" }
+  | { outcome: "refuse"; error: JotgateError };
+
+export type Allowed = Extract<Decision, { outcome: "allow" }>;
+
+const ANONYMOUS: Allowed = { outcome: "allow", identity: [] };
+const METHOD_OVERRIDES = ["x-http-method-override", "x-http-method", "x-method-override"];
+const TOKEN_IN_TEXT = /eyJ[\w.=%-]{8,}/g;
+
+export function needsToken({ rule }: RuleMatch): boolean {
+  return rule.auth === "required" || rule.auth === "device";
+}
+
+/** The one policy. Every front turns its request into a GateRequest, asks `decide`, and carries out the answer. */
+export class Gate {
+  readonly routes: Routes;
+  readonly locations: TokenLocations;
+  readonly identity: Identity;
+  readonly cors: Cors | undefined;
+  readonly assertionHeader: string | undefined;
+  readonly reportOnly: boolean;
+  readonly stripToken: boolean;
+  /** Folded names of the headers that only we may set. */
+  readonly #ourHeaders = new Set<string>();
+  readonly #engine: Engine;
+  readonly #log: Log;
+
+  constructor({ routes, token, forward, cors, proxy, signing, reportOnly }: Settings, engine: Engine, log: Log) {
+    this.routes = new Routes(routes);
+    this.locations = new TokenLocations(token);
+    this.identity = new Identity(forward?.headers ?? {}, this.#ourHeaders);
+    this.cors = cors && new Cors(cors);
+    this.reportOnly = reportOnly === true;
+    this.stripToken = forward?.stripToken === true;
+    this.#engine = engine;
+    this.#log = log;
+    for (const name of Object.keys(proxy?.headers ?? {}))
+      claimHeaderName(name, "config.proxy.headers", this.#ourHeaders);
+    if (proxy?.assertion) {
+      if (!signing) throw configError("config.proxy.assertion", "needs config.signing, for a key to sign with");
+      const name = (isObject(proxy.assertion) && proxy.assertion.header) || "x-jotgate-assertion";
+      this.assertionHeader = claimHeaderName(name, "config.proxy.assertion.header", this.#ourHeaders);
+    }
+  }
+
+  /** The rules that a request must satisfy, under every path and method that an origin could take it for. */
+  rulesFor(request: Pick<GateRequest, "method" | "path" | "otherPath" | "header">): RuleMatch[] {
+    const { method, path, otherPath } = request;
+    if (path[0] !== "/") throw new JotgateError("request_invalid", "The request's path does not start with a slash.");
+    const methods = [method];
+    if (this.routes.dependOnMethod) {
+      for (const name of METHOD_OVERRIDES) methods.push(...(request.header(name)?.split(",", 4) ?? []));
+    }
+    let matches: RuleMatch[] = [];
+    for (const each of methods) {
+      const name = each.trim().toUpperCase();
+      matches = this.routes.match(name, path, matches);
+      if (otherPath) matches = this.routes.match(name, otherPath, matches);
+    }
+    return matches;
+  }
+
+  async decide(request: GateRequest): Promise<Decision> {
+    if (this.cors?.isPreflight(request)) return { outcome: "preflight" };
+    let isOptional = false;
+    try {
+      const matches = this.rulesFor(request);
+      if (matches.every(({ rule }) => rule.auth === "none")) return ANONYMOUS;
+      isOptional = !matches.some(needsToken);
+      const token = this.locations.find(request);
+      if (!token && isOptional) return ANONYMOUS;
+      if (!token) throw this.locations.missing(request);
+
+      const verified = this.#engine.recall(token) ?? (await this.#engine.verify(token, request.background));
+      const now = this.#engine.now() / 1000;
+      for (const { rule, params } of matches) enforce(rule.checks, verified, { now, params });
+      return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
+    } catch (thrown) {
+      const error = asJotgateError(thrown);
+      // Our own faults are no verdict on the caller, so nothing waves them through.
+      const passes = error.status !== 500 && (isOptional || this.reportOnly);
+      if (!passes || !isOptional) this.logRefusal(request, error, passes ? "would_refuse" : "refused");
+      return passes ? ANONYMOUS : { outcome: "refuse", error };
+    }
+  }
+
+  /** Whether no path or method exists for which this token would be refused. */
+  allowsEverywhere(verified: Verified): boolean {
+    const occasion = { now: this.#engine.now() / 1000 };
+    return this.routes.rules.every(({ checks }) => checks.every((check) => !check.fault(verified, occasion)));
+  }
+
+  /** The query is never logged, nor anything in the path that looks like a token. */
+  logRefusal({ method, path }: Pick<GateRequest, "method" | "path">, error: JotgateError, event = "refused"): void {
+    const { code, status, message: detail } = error;
+    const [shownMethod, shownPath] = [method, path].map((text) => text.replace(TOKEN_IN_TEXT, "[token]").slice(0, 200));
+    this.#log({
+      level: status >= 500 ? "error" : "warn",
+      event,
+      code,
+      status,
+      detail,
+      method: shownMethod,
+      path: shownPath,
+    });
+  }
+
+  get rewritesRequests(): boolean {
+    return this.stripToken || this.#ourHeaders.size > 0;
+  }
+
+  /** The headers (lower-case names) and query that an allowed request goes on with. */
+  rewrite(headers: HeaderPairs, query: string, { identity }: Allowed): { headers: HeaderPairs; query: string } {
+    const theirs = headers.filter(([name]) => !this.#ourHeaders.has(foldHeaderName(name)));
+    const kept = this.stripToken ? this.locations.strip(theirs, query) : { headers: theirs, query };
+    return { headers: [...kept.headers, ...identity], query: kept.query };
+  }
+}
