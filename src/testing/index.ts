@@ -1,0 +1,117 @@
+import type { Config } from "../config/schema.ts";
+import { withoutTrailingSlash } from "../io/url.ts";
+import type { Algorithm } from "../keys/algorithms.ts";
+import { generateKey } from "../sign/generate.ts";
+import { signWith } from "../sign/sign.ts";
+import { encodePart } from "../sign/signer.ts";
+import type { JwtPayload } from "../token/decode.ts";
+
+export interface TestIssuerOptions {
+  issuer?: string;
+  audience?: string;
+  /** The Firebase project of `firebaseToken`. */
+  projectId?: string;
+  /** RS256 by default, which Firebase tokens need. */
+  alg?: Exclude<Algorithm, `HS${string}`>;
+  /** Milliseconds. Give the verifier the same clock. */
+  now?: () => number;
+}
+
+export interface MintOptions {
+  /** Seconds; an hour by default. */
+  expiresIn?: number;
+  header?: Record<string, unknown>;
+  /** `alg: none`, as the Firebase emulator makes them. */
+  unsigned?: boolean;
+}
+
+/** In each `claims`, a value replaces the default and `undefined` removes it. */
+export interface TestIssuer {
+  issuer: string;
+  audience: string;
+  projectId: string;
+  /** Trusts this issuer, by discovery. */
+  config: Config;
+  /** Trusts its Firebase-shaped tokens. */
+  firebaseConfig: Config;
+  /** Serves discovery and the keys, at this issuer's URLs and at Firebase's. Anything else is a 404. */
+  fetch(input: string | URL | Request): Promise<Response>;
+  /** The URLs that `fetch` was asked for. */
+  requests: string[];
+  token(claims?: JwtPayload, options?: MintOptions): Promise<string>;
+  expiredToken(claims?: JwtPayload): Promise<string>;
+  firebaseToken(claims?: JwtPayload, options?: MintOptions): Promise<string>;
+  /** Signs with a new key from now on. The old ones stay published unless `withdraw` is set. */
+  rotate(options?: { withdraw?: boolean }): void;
+  /** Makes `fetch` answer 503 until `comeUp`. */
+  goDown(): void;
+  comeUp(): void;
+}
+
+const HOUR = 3600;
+const FIREBASE_KEYS = "https://www.googleapis.com/robot/v1/metadata/x509/securetoken@system.gserviceaccount.com";
+
+/** An identity provider in memory, with a key made on the spot. It never touches the network. */
+export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
+  const { issuer = "https://issuer.test", audience = "test-api", projectId = "test-project", alg = "RS256" } = options;
+  const { now = () => Date.now() } = options;
+  const base = withoutTrailingSlash(issuer);
+  const jwksUri = `${base}/.well-known/jwks.json`;
+  const requests: string[] = [];
+  let isDown = false;
+
+  // Made on first use, since a Worker may make no random values in its global scope.
+  const lazyKey = (): (() => ReturnType<typeof generateKey>) => {
+    let key: ReturnType<typeof generateKey> | undefined;
+    return () => (key ??= generateKey(alg));
+  };
+  let signingKey = lazyKey();
+  let published = [signingKey];
+
+  async function mint(claims: JwtPayload, { expiresIn = HOUR, header, unsigned }: MintOptions = {}): Promise<string> {
+    const seconds = Math.floor(now() / 1000);
+    const payload = { sub: "test-user", iat: seconds, exp: seconds + expiresIn, ...claims };
+    if (unsigned) return `${encodePart({ alg: "none", typ: "JWT", ...header })}.${encodePart(payload)}.`;
+    return signWith(undefined, payload, { key: (await signingKey()).privateKey, header });
+  }
+  const token: TestIssuer["token"] = (claims, how) => mint({ iss: issuer, aud: audience, ...claims }, how);
+
+  return {
+    issuer,
+    audience,
+    projectId,
+    config: { issuers: [{ issuer, audience }] },
+    firebaseConfig: { issuers: [{ preset: "firebase", projectIds: [projectId], jwksUri }] },
+    requests,
+    async fetch(input) {
+      const url = typeof input === "object" && "url" in input ? input.url : String(input);
+      requests.push(url);
+      if (isDown) return new Response("The test issuer is down.", { status: 503 });
+      if (url === `${base}/.well-known/openid-configuration`) return Response.json({ issuer, jwks_uri: jwksUri });
+      if (url !== jwksUri && url !== FIREBASE_KEYS) return new Response("Not the test issuer's.", { status: 404 });
+      return Response.json({ keys: await Promise.all(published.map(async (key) => (await key()).publicKey)) });
+    },
+    token,
+    expiredToken: (claims) => token({ iat: Math.floor(now() / 1000) - 2 * HOUR, ...claims }, { expiresIn: -HOUR }),
+    firebaseToken(claims, how) {
+      const defaults = {
+        iss: `https://securetoken.google.com/${projectId}`,
+        aud: projectId,
+        auth_time: Math.floor(now() / 1000),
+        user_id: claims?.sub ?? "test-user",
+        firebase: { identities: {}, sign_in_provider: "password" },
+      };
+      return mint({ ...defaults, ...claims }, how);
+    },
+    rotate({ withdraw = false } = {}) {
+      signingKey = lazyKey();
+      published = withdraw ? [signingKey] : [signingKey, ...published];
+    },
+    goDown() {
+      isDown = true;
+    },
+    comeUp() {
+      isDown = false;
+    },
+  };
+}
