@@ -1,0 +1,72 @@
+import type { Hono } from "hono";
+import { Hono as TinyHono } from "hono/tiny";
+import type { Core } from "../core.ts";
+import { asJotgateError, JotgateError } from "../errors.ts";
+import { type HeaderPairs, splitTarget } from "../gate/request.ts";
+import { requireAdmin } from "./admin.ts";
+import { type Endpoint, PROXY_PREFIX } from "./endpoint.ts";
+import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming, urlTarget } from "./exchange.ts";
+import { forwardAuthEndpoints } from "./forward-auth.ts";
+import type { Host } from "./host.ts";
+import { problemResponse } from "./problem.ts";
+import { createProxy } from "./proxy.ts";
+import { serviceEndpoints } from "./service-endpoints.ts";
+import { signingEndpoints } from "./signing-endpoints.ts";
+import { tokenEndpoints } from "./token-endpoints.ts";
+
+type Handle = (request: Incoming) => Response | Promise<Response>;
+
+function noSuchRoute(): never {
+  throw new JotgateError("not_found", "There is no such route.");
+}
+
+function serveEndpoint({ gate, settings }: Core, { methods, admin, handle }: Endpoint): Handle {
+  return async (request) => {
+    if (gate.cors?.isPreflight(request)) return answerInstead(gate, request, { outcome: "preflight" });
+    if (methods && !methods.includes(request.method)) {
+      throw new JotgateError("method_not_allowed", `This route takes ${methods.join(", ")}.`);
+    }
+    if (admin) await requireAdmin(request, settings.adminKey as string);
+    const response = await handle(request);
+    applyCors(gate.cors, request, response.headers);
+    return response;
+  };
+}
+
+export function buildApp(core: Core, host: Host): Hono {
+  const { gate, settings, options } = core;
+  const targetOf = (request: Request): string => host.rawTarget?.(request) ?? urlTarget(request);
+  // Routed on the path as it came: Hono's own reading decodes it, and could take an origin's path for ours.
+  const app = new TinyHono({ getPath: (request) => splitTarget(targetOf(request)).path });
+
+  const answering = (handle: Handle, methods?: readonly string[]) => async (context: RequestContext) => {
+    const request = toIncoming(context, targetOf(context.req.raw), options);
+    try {
+      return await handle(request);
+    } catch (thrown) {
+      const error = asJotgateError(thrown);
+      if (error.status !== 404) gate.logRefusal(request, error);
+      const allow: HeaderPairs = error.status === 405 && methods ? [["allow", methods.join(", ")]] : [];
+      return problemResponse(error, [...allow, ...(gate.cors?.headers(request) ?? [])]);
+    }
+  };
+
+  const prefix = settings.proxy ? PROXY_PREFIX : "";
+  const endpoints = [
+    ...forwardAuthEndpoints(gate),
+    ...tokenEndpoints(core),
+    ...signingEndpoints(core),
+    ...serviceEndpoints(core),
+  ];
+  for (const endpoint of endpoints) {
+    if (endpoint.admin && !settings.adminKey) continue;
+    const handle = endpoint.isCheck ? endpoint.handle : serveEndpoint(core, endpoint);
+    app.all(prefix && endpoint.path === "/" ? prefix : prefix + endpoint.path, answering(handle, endpoint.methods));
+  }
+  if (settings.proxy) {
+    app.all(`${prefix}/*`, answering(noSuchRoute));
+    app.all("*", answering(createProxy(core, settings.proxy, host)));
+  }
+  app.notFound(answering(noSuchRoute));
+  return app as Hono;
+}

@@ -1,0 +1,67 @@
+import type { Options } from "../core.ts";
+import type { Cors } from "../gate/cors.ts";
+import type { Decision, Gate } from "../gate/gate.ts";
+import { type GateRequest, splitTarget } from "../gate/request.ts";
+import type { WaitUntil } from "../keys/source.ts";
+import { stringifyJson } from "../token/json.ts";
+import { problemResponse } from "./problem.ts";
+
+/** The part of a Hono context that we read. Spelled out, so that Hono 4's and 5's both fit. */
+export interface RequestContext {
+  req: { raw: Request };
+  readonly executionCtx: { waitUntil: WaitUntil };
+}
+
+export interface Incoming extends GateRequest {
+  raw: Request;
+}
+
+export function urlTarget({ url }: Request): string {
+  return url.slice(url.indexOf("/", url.indexOf("//") + 2));
+}
+
+function waitUntilOf(context: RequestContext): WaitUntil | undefined {
+  try {
+    const { executionCtx } = context;
+    return executionCtx.waitUntil.bind(executionCtx);
+  } catch {
+    // Hono throws where the platform has no execution context.
+    return undefined;
+  }
+}
+
+export function toIncoming(context: RequestContext, target: string, options: Options): Incoming {
+  const { raw } = context.req;
+  const { path, query } = splitTarget(target);
+  const { method, headers } = raw;
+  const background = (): WaitUntil | undefined => waitUntilOf(context) ?? options.waitUntil;
+  return { raw, method, path, query, header: (name) => headers.get(name), background };
+}
+
+export function jsonResponse(body: unknown, cacheControl = "no-store"): Response {
+  const headers = {
+    "content-type": "application/json",
+    "cache-control": cacheControl,
+    "x-content-type-options": "nosniff",
+  };
+  return new Response(stringifyJson(body), { headers });
+}
+
+/** Our answer to a request that the gate did not let through. */
+export function answerInstead(
+  gate: Gate,
+  request: GateRequest,
+  decision: Exclude<Decision, { outcome: "allow" }>,
+): Response {
+  const corsHeaders = gate.cors?.headers(request);
+  if (decision.outcome === "refuse") return problemResponse(decision.error, corsHeaders);
+  return new Response(null, { status: 204, headers: corsHeaders });
+}
+
+/** With `cors` configured it alone says who may read an answer, whatever the origin would allow. */
+export function applyCors(cors: Cors | undefined, request: GateRequest, headers: Headers): void {
+  if (!cors) return;
+  headers.delete("access-control-allow-origin");
+  headers.delete("access-control-allow-credentials");
+  for (const [name, value] of cors.headers(request)) headers.append(name, value);
+}

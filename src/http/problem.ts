@@ -1,0 +1,47 @@
+import type { JotgateError } from "../errors.ts";
+import type { HeaderPairs } from "../gate/request.ts";
+
+const TITLES: Record<number, string> = {
+  400: "Bad Request",
+  401: "Unauthorized",
+  403: "Forbidden",
+  404: "Not Found",
+  405: "Method Not Allowed",
+  413: "Content Too Large",
+  422: "Unprocessable Content",
+  500: "Internal Server Error",
+  502: "Bad Gateway",
+  503: "Service Unavailable",
+  504: "Gateway Timeout",
+};
+
+/** RFC 6750 3.1: a request that brought no token is told of no error. */
+function challenge({ status, code }: JotgateError): string {
+  if (code === "token_missing") return 'Bearer realm="jotgate"';
+  const error = status === 403 ? "insufficient_scope" : "invalid_token";
+  return `Bearer realm="jotgate", error="${error}", error_description="${code}"`;
+}
+
+/** The one place where an error becomes an answer (RFC 9457). */
+export function problemOf(error: JotgateError): { status: number; headers: HeaderPairs; body: string } {
+  const { status, code, message: detail } = error;
+  const headers: HeaderPairs = [
+    ["content-type", "application/problem+json"],
+    ["cache-control", "no-store"],
+    ["x-content-type-options", "nosniff"],
+    // For gateways that drop the body, and for AWS fronts that rename WWW-Authenticate.
+    ["x-jotgate-error", code],
+  ];
+  if (status === 401 || status === 403) headers.push(["www-authenticate", challenge(error)]);
+  if (status === 503) headers.push(["retry-after", "5"]);
+  return {
+    status,
+    headers,
+    body: JSON.stringify({ type: "about:blank", title: TITLES[status], status, code, detail }),
+  };
+}
+
+export function problemResponse(error: JotgateError, moreHeaders: HeaderPairs = []): Response {
+  const { status, headers, body } = problemOf(error);
+  return new Response(body, { status, headers: [...headers, ...moreHeaders] });
+}
