@@ -1,0 +1,68 @@
+import type { ConfigSource } from "../config/load.ts";
+import type { Options } from "../core.ts";
+import { JotgateError } from "../errors.ts";
+import type { GateRequest, HeaderPairs } from "../gate/request.ts";
+import { problemOf } from "../http/problem.ts";
+import { joinHeaders } from "./event.ts";
+import { startLambda } from "./start.ts";
+
+type EdgeHeaders = Record<string, { key?: string; value: string }[]>;
+
+export interface EdgeRequest {
+  method: string;
+  uri: string;
+  querystring: string;
+  headers: EdgeHeaders;
+}
+
+export interface EdgeResponse {
+  status: string;
+  headers: EdgeHeaders;
+  body?: string;
+}
+
+export type EdgeHandler = <Request extends EdgeRequest>(
+  event: { Records: { cf: { request: Request } }[] },
+  context?: unknown,
+) => Promise<Request | EdgeResponse>;
+
+/** CloudFront refuses a change to a read-only header, so each keeps the spelling that it came with. */
+function toEdgeHeaders(pairs: HeaderPairs, original: EdgeHeaders = {}): EdgeHeaders {
+  const headers = new Map<string, EdgeHeaders[string]>();
+  for (const [name, value] of pairs) {
+    headers.set(name, [...(headers.get(name) ?? []), { key: original[name]?.[0]?.key ?? name, value }]);
+  }
+  return Object.fromEntries(headers);
+}
+
+function refusal(error: JotgateError, corsHeaders: HeaderPairs = []): EdgeResponse {
+  const { status, headers, body } = problemOf(error);
+  return { status: String(status), headers: toEdgeHeaders([...headers, ...corsHeaders]), body };
+}
+
+/** A Lambda@Edge viewer-request check. Lambda@Edge has no variables, so the config is the one in the bundle. */
+export function createEdgeHandler(config: ConfigSource, options: Options = {}): EdgeHandler {
+  const core = startLambda(config, { env: {}, ...options });
+  return async (event) => {
+    if (core instanceof JotgateError) return refusal(core);
+    const viewer = event.Records?.[0]?.cf?.request;
+    if (!viewer) return refusal(new JotgateError("request_invalid", "The event is not a CloudFront request."));
+    const { gate } = core;
+    const pairs = Object.entries(viewer.headers).flatMap(([name, copies]) =>
+      copies.map(({ value }): [string, string] => [name.toLowerCase(), value]),
+    );
+    const joined = joinHeaders(pairs);
+    const request: GateRequest = {
+      method: viewer.method,
+      path: viewer.uri,
+      query: viewer.querystring ?? "",
+      header: (name) => joined.get(name),
+    };
+    const decision = await gate.decide(request);
+    if (decision.outcome === "refuse") return refusal(decision.error, gate.cors?.headers(request));
+    if (decision.outcome === "preflight")
+      return { status: "204", headers: toEdgeHeaders(gate.cors?.headers(request) ?? []) };
+    const { headers, query } = gate.rewrite(pairs, request.query, decision);
+    return { ...viewer, headers: toEdgeHeaders(headers, viewer.headers), querystring: query };
+  };
+}
