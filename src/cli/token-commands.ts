@@ -1,0 +1,105 @@
+import { object } from "../config/primitives.ts";
+import { validate } from "../config/validate.ts";
+import { explainEntries, explainRequest } from "../gate/explain-request.ts";
+import { type ClaimReader, compileClaimPath, requireClaim } from "../token/claim-path.ts";
+import { showValue, visible } from "../token/display.ts";
+import type { JsonObject } from "../token/json.ts";
+import { parseToken } from "../token/parse.ts";
+import { unwrapToken } from "../token/paste.ts";
+import { enforceRequirements, requirementChecks } from "../verify/conditions.ts";
+import { type Command, type Flags, misuse, parseCommandLine } from "./command.ts";
+import { readOperand } from "./input.ts";
+import { explanationLines, keyStatusLines, paint, print, tokenLines } from "./output.ts";
+import { coreFrom, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
+
+const JSON_FLAG = { json: { type: "boolean" } } as const;
+const CLAIM_FLAGS = { ...JSON_FLAG, claim: { type: "string" }, raw: { type: "boolean" } } as const;
+const SCOPE_FLAG = { scope: { type: "string", multiple: true } } as const;
+
+const JSON_HELP = "  --json                  print JSON on a terminal too";
+const SCOPE_HELP = "  --scope NAME            require a scope; may be repeated";
+const CLAIM_HELP = `  --claim PATH            print only this claim: .sub, .roles[0], '."cognito:groups"'
+  --raw                   with --claim, print a string without its quotes
+${JSON_HELP}`;
+
+function claimReader({ claim }: Flags<typeof CLAIM_FLAGS>): ClaimReader | undefined {
+  return claim === undefined ? undefined : compileClaimPath(claim);
+}
+
+function printClaim(payload: JsonObject, read: ClaimReader, raw: boolean | undefined): void {
+  const value = requireClaim(payload, read);
+  const bare = raw && typeof value === "string" ? value : undefined;
+  process.stdout.write(`${bare === undefined ? showValue(value) : process.stdout.isTTY ? visible(bare) : bare}\n`);
+}
+
+export const decodeCommand: Command = {
+  summary: "show a token's header and claims; verifies nothing",
+  help: `jotgate decode [TOKEN] [options]\n\n${CLAIM_HELP}\n\nExample:\n  jotgate decode --claim .sub < token.txt`,
+  async run(args) {
+    const { flags, operands } = parseCommandLine(args, CLAIM_FLAGS);
+    const read = claimReader(flags);
+    const token = parseToken(unwrapToken(await readOperand(operands, "token")));
+    const { header, payload, signature } = token;
+    const lines = (): string[] => [paint("yellow", "Decoded, NOT verified"), ...tokenLines(token)];
+    if (read) printClaim(payload, read, flags.raw);
+    else print({ header, payload, signature, verified: false }, lines, flags);
+    return 0;
+  },
+};
+
+export const verifyCommand: Command = {
+  summary: "verify a token's signature and claims",
+  help: `jotgate verify [TOKEN] [options]\n\n${SCOPE_HELP}\n${CLAIM_HELP}\n\n${TRUST_HELP}
+
+Example:\n  jotgate verify --issuer https://idp.example/ --audience api < token.txt`,
+  async run(args) {
+    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...CLAIM_FLAGS, ...SCOPE_FLAG });
+    const read = claimReader(flags);
+    const { engine } = await coreFrom(flags);
+    const verified = await engine.verify(unwrapToken(await readOperand(operands, "token")), undefined);
+    enforceRequirements(requirementChecks({ scopes: flags.scope }), verified);
+    const { header, payload, issuer } = verified;
+    const lines = (): string[] => [paint("green", `Valid, from ${visible(issuer.name)}`), ...tokenLines(verified)];
+    if (read) printClaim(payload, read, flags.raw);
+    else print({ valid: true, issuer: issuer.name, header, payload }, lines, flags);
+    return 0;
+  },
+};
+
+export const explainCommand: Command = {
+  summary: "run every check on a token, and say what to mend",
+  help: `jotgate explain [TOKEN] [options]
+
+  --path PATH             also apply the route rules for this path
+  --method NAME           with --path; GET by default
+${SCOPE_HELP}\n${JSON_HELP}\n\n${TRUST_HELP}
+
+Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
+  async run(args) {
+    const routeFlags = { path: { type: "string" }, method: { type: "string" } } as const;
+    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG, ...SCOPE_FLAG, ...routeFlags });
+    const { method, path, scope: scopes } = flags;
+    const options = validate(object(explainEntries), { method, path, scopes }, "options", "request_invalid");
+    const core = await coreFrom(flags);
+    const explanation = await explainRequest(core, await readOperand(operands, "token"), options, undefined);
+    print(explanation, () => explanationLines(explanation), flags);
+    return explanation.valid ? 0 : 1;
+  },
+};
+
+export const checkCommand: Command = {
+  summary: "validate a config and fetch each issuer's keys",
+  help: `jotgate check [FILE] [options]\n\n${JSON_HELP}\n\n${TRUST_HELP}`,
+  async run(args) {
+    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG });
+    if (operands.length + Number("config" in flags) > 1) throw misuse("Give one config file.");
+    const { keys, ownKeys } = await coreFrom({ ...flags, config: flags.config ?? operands[0] });
+    // A damaged private key shows only when it is used.
+    await ownKeys?.sign({});
+    const issuers = await keys.refresh({ force: true });
+    const ok = issuers.every((status) => !status.lastError);
+    const heading = `The config is valid${issuers.length === 0 ? ", but trusts no issuer" : ""}.`;
+    print({ ok, issuers }, () => [heading, ...issuers.flatMap(keyStatusLines)], flags);
+    return ok ? 0 : 1;
+  },
+};
