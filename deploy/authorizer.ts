@@ -1,0 +1,5 @@
+import { createAuthorizer } from "jotgate/lambda";
+// As bytes, so that jotgate reads the file itself: in any Unicode encoding, and with big integers intact.
+import config from "../jotgate.config.json" with { type: "bytes" };
+
+export const handler = createAuthorizer(config);

@@ -1,0 +1,75 @@
+service: jotgate
+
+plugins:
+  - ./deploy/serverless-plugin.cjs
+  - serverless-offline
+
+custom:
+  table: ${self:service}-${sls:stage}-keys
+
+provider:
+  name: aws
+  runtime: nodejs24.x
+  architecture: arm64
+  region: ${env:AWS_REGION, 'us-east-1'}
+  memorySize: 512
+  logRetentionInDays: 30
+  environment:
+    # --param=table= runs locally without DynamoDB.
+    JOTGATE_TABLE: ${param:table, self:custom.table}
+  iam:
+    role:
+      statements:
+        - Effect: Allow
+          Action: [dynamodb:GetItem, dynamodb:PutItem]
+          Resource: !GetAtt KeyTable.Arn
+  httpApi:
+    authorizers:
+      jotgate:
+        type: request
+        functionName: authorizer
+        payloadVersion: "2.0"
+        enableSimpleResponses: true
+        # A cached answer would serve every route, and outlive the token.
+        resultTtlInSeconds: 0
+
+package:
+  patterns: ["!**", "build/lambda/**"]
+  excludeDevDependencies: false
+
+functions:
+  api:
+    handler: build/lambda/api.handler
+    timeout: 28
+    events:
+      - httpApi: "*"
+      # Refreshes keys ahead of their expiry, for the authorizer too.
+      - schedule: rate(5 minutes)
+
+  authorizer:
+    handler: build/lambda/authorizer.handler
+    timeout: 9
+
+  # A route behind the authorizer: copy its `authorizer` line to your own functions.
+  whoami:
+    handler: build/lambda/whoami.handler
+    events:
+      - httpApi:
+          method: GET
+          path: /.jotgate/whoami
+          authorizer: { name: jotgate }
+
+resources:
+  Resources:
+    KeyTable:
+      Type: AWS::DynamoDB::Table
+      Properties:
+        TableName: ${self:custom.table}
+        BillingMode: PAY_PER_REQUEST
+        AttributeDefinitions: [{ AttributeName: id, AttributeType: S }]
+        KeySchema: [{ AttributeName: id, KeyType: HASH }]
+        TimeToLiveSpecification: { AttributeName: expiresAt, Enabled: true }
+  Outputs:
+    AuthorizerArn:
+      Description: For other APIs that want the same authorizer
+      Value: !GetAtt AuthorizerLambdaFunction.Arn
