@@ -109,7 +109,13 @@ async function fetchRecord(
 
   const { status, headers, text } = answer;
   const lifetime = lifetimeOf(headers, settings);
-  const stamp = { url, discoveredAt, fetchedAt, lifetime: lifetime ?? settings.ttl };
+  const stamp = {
+    url,
+    discoveredAt,
+    fetchedAt,
+    lifetime: lifetime ?? settings.ttl,
+    revision: (held?.revision ?? 0) + 1,
+  };
   if (status === 304 && held && validator) return { ...held, ...stamp, lifetime: lifetime ?? held.lifetime };
   // S3, which serves ALB's keys, says 403 for a name that it does not have.
   const isAbsent = location.kind === "single" && (status === 404 || (status === 403 && !held?.set.keys.length));

@@ -18,6 +18,8 @@ export interface KeyRecord {
   discoveredAt: number;
   fetchedAt: number;
   lifetime: number;
+  /** Counts fetches, to order two within one tick of the clock. */
+  revision: number;
 }
 
 const FORMAT_VERSION = 1;
@@ -28,6 +30,10 @@ export function locationId({ kind, url }: KeyLocation): string {
 
 export function expiryOf(record: KeyRecord): number {
   return record.fetchedAt + record.lifetime * 1000;
+}
+
+export function isNewer(record: KeyRecord, than: KeyRecord | undefined): boolean {
+  return !than || (record.fetchedAt - than.fetchedAt || record.revision - than.revision) > 0;
 }
 
 export function encodeRecord(location: KeyLocation, { set, ...rest }: KeyRecord): string {
@@ -61,5 +67,6 @@ export function decodeRecord(location: KeyLocation, text: string): KeyRecord | u
     discoveredAt,
     fetchedAt,
     lifetime,
+    revision: typeof stored.revision === "number" ? stored.revision : 0,
   };
 }

@@ -4,7 +4,7 @@ import { formatTime } from "../token/time.ts";
 import type { KeySet } from "./key.ts";
 import { fingerprintOf } from "./key-set.ts";
 import { askProvider } from "./provider.ts";
-import { expiryOf, type KeyLocation, type KeyRecord } from "./record.ts";
+import { expiryOf, isNewer, type KeyLocation, type KeyRecord } from "./record.ts";
 import { SingleFlight } from "./single-flight.ts";
 import {
   type Background,
@@ -42,7 +42,7 @@ export class RemoteKeys implements KeySource {
   #failure: { message: string; at: number; count: number } | undefined;
   #cooldownEnd = 0;
   #backgroundEnd = 0;
-  #staleLoggedAtTry = -1;
+  #staleLoggedAtTry = "";
   #staleUses = 0;
 
   constructor(context: CacheContext, location: KeyLocation) {
@@ -176,7 +176,7 @@ export class RemoteKeys implements KeySource {
     const record = await this.#stored.read();
     this.#storeReads++;
     // A lagging store must not bring back a key that we have seen withdrawn.
-    if (!record || record.fetchedAt <= (this.#held?.fetchedAt ?? Number.NEGATIVE_INFINITY)) return;
+    if (!record || !isNewer(record, this.#held)) return;
     this.#hold(record, "store");
     if (this.#failure && record.fetchedAt > this.#failure.at) this.#failure = undefined;
   }
@@ -219,7 +219,7 @@ export class RemoteKeys implements KeySource {
   /** One line per try at the provider, with a count: a line per request would flood the log in an outage. */
   #noteStaleUse(): void {
     this.#staleUses++;
-    const attempt = this.#providerTries + this.#storeReads;
+    const attempt = `${this.#providerTries} ${this.#held?.fetchedAt}`;
     if (this.#staleLoggedAtTry === attempt) return;
     const level = this.#failure ? "warn" : "info";
     this.#log({ level, event: "keys_stale", staleFor: Math.round(this.#overdueSeconds()), uses: this.#staleUses });
