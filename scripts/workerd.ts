@@ -1,0 +1,19 @@
+import { readFileSync } from "node:fs";
+import { buildSync } from "esbuild";
+import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+
+export function bundleWorker(entry: string): string {
+  const options = { bundle: true, minify: true, write: false, format: "esm" } as const;
+  return buildSync({ ...options, entryPoints: [entry], conditions: ["workerd"] }).outputFiles[0]?.text ?? "";
+}
+
+/** workerd on loopback, with the KV binding and compatibility date of wrangler.toml. It contacts nothing. */
+export async function startWorkerd(
+  script: string,
+  { bindings = {}, port = 0 }: { bindings?: Record<string, string>; port?: number } = {},
+): Promise<{ url: string; miniflare: Miniflare }> {
+  const compatibilityDate = /compatibility_date = "(.+)"/.exec(readFileSync("wrangler.toml", "utf8"))?.[1];
+  const worker = { modules: true, script, compatibilityDate, bindings, kvNamespaces: ["JOTGATE_KV"] };
+  const miniflare = new Miniflare(convertV4MiniflareOptions({ ...worker, host: "127.0.0.1", port, cf: false }));
+  return { url: (await miniflare.ready).origin, miniflare };
+}

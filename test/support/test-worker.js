@@ -1,0 +1,73 @@
+// The shipped Worker, with a control route that makes instances and injects their clock, log and store faults.
+import { Hono } from "hono";
+import { Hono as Hono5 } from "hono5";
+import { createVerifier, sign } from "jotgate";
+import { jotgate } from "jotgate/hono";
+import { createWorker, kvStore } from "jotgate/workers";
+
+const instances = new Map();
+let now = 0;
+
+function watchedKv(kv, instance) {
+  const watch =
+    (operation, call) =>
+    async (...parameters) => {
+      instance.store[operation]++;
+      if (instance.storeFault === "down") throw new Error("KV failed: 429 Too Many Requests");
+      if (instance.storeFault === "hang") await scheduler.wait(20_000);
+      return instance.storeFault === "corrupt" ? '{"version":1,"keys":' : call(...parameters);
+    };
+  return { get: watch("reads", kv.get.bind(kv)), put: watch("writes", kv.put.bind(kv)) };
+}
+
+function withMiddleware(App, config, options) {
+  const app = new App().use(jotgate(config, options));
+  return app.all("*", (c) => c.json({ headers: c.req.header(), url: c.req.url, payload: c.var.jwtPayload }));
+}
+
+const commands = {
+  deploy({ id, config, env, front, storeFault, realClock }, bindings) {
+    const instance = { logs: [], store: { reads: 0, writes: 0 }, pending: 0, storeFault };
+    const options = { now: realClock ? undefined : () => now, log: (entry) => instance.logs.push(entry) };
+    const App = { hono4: Hono, hono5: Hono5 }[front];
+    instance.worker = App ? withMiddleware(App, config, options) : createWorker(config, options);
+    instance.env = { ...env, JOTGATE_KV: watchedKv(bindings.JOTGATE_KV, instance) };
+    instances.set(id, instance);
+  },
+  async state({ id }) {
+    const instance = instances.get(id);
+    while (instance.pending > 0) await scheduler.wait(5);
+    return { logs: instance.logs, store: instance.store };
+  },
+  schedule: ({ id }) => instances.get(id).worker.scheduled({}, instances.get(id).env),
+  sign: ({ claims, options }) => sign(claims, options),
+  verify: ({ config, token }) => createVerifier(config, { now: () => now }).verify(token),
+  status: ({ config }) => createVerifier(config).keys.status(),
+  store: ({ operation, parameters }, { JOTGATE_KV }) => kvStore(JOTGATE_KV)[operation](...parameters),
+};
+
+export default {
+  async fetch(request, bindings, context) {
+    now = Number(request.headers.get("x-test-now"));
+    const command = request.headers.get("x-test-command");
+    if (command) {
+      try {
+        return Response.json({ result: await commands[command](await request.json(), bindings) });
+      } catch ({ name, code, message }) {
+        return Response.json({ error: { name, code, message } });
+      }
+    }
+    const instance = instances.get(request.headers.get("x-test-instance"));
+    const waitUntil = (work) => {
+      instance.pending++;
+      context.waitUntil(work.finally(() => instance.pending--));
+    };
+    if (request.headers.has("x-test-abandon")) {
+      // Ends the request with its I/O under way, as a cancellation that no waitUntil outlives does.
+      instance.worker.fetch(request, instance.env).catch(() => {});
+      await scheduler.wait(Number(request.headers.get("x-test-abandon")));
+      return new Response("abandoned");
+    }
+    return instance.worker.fetch(request, instance.env, { waitUntil });
+  },
+};
