@@ -88,13 +88,15 @@ async function fetchRecord(
   const fetchedAt = context.now();
   let url = location.kind === "discovery" ? held?.url : location.url;
   let discoveredAt = held?.discoveredAt ?? fetchedAt;
+  let mayRediscover = location.kind === "discovery";
   const rediscover = async (deadline: AbortSignal): Promise<string> => {
+    mayRediscover = false;
     const found = await discover(context, location.url, deadline);
     discoveredAt = fetchedAt;
     return found;
   };
   const mayHaveMoved = failures >= FAILURES_BEFORE_REDISCOVERY || fetchedAt - discoveredAt > settings.maxTtl * 1000;
-  if (url && location.kind === "discovery" && mayHaveMoved) {
+  if (url && mayRediscover && mayHaveMoved) {
     // Broken discovery must not cost us a key URL that still works.
     url = await within(settings.timeout / 2, rediscover).catch(() => url);
   }
@@ -102,7 +104,7 @@ async function fetchRecord(
 
   const validator = url === held?.url ? held.etag : undefined;
   let answer = await download(context, url, signal, validator);
-  if (location.kind === "discovery" && discoveredAt !== fetchedAt && [404, 410].includes(answer.status)) {
+  if (mayRediscover && [404, 410].includes(answer.status)) {
     url = await rediscover(signal);
     answer = await download(context, url, signal);
   }

@@ -201,6 +201,8 @@ export class RemoteKeys implements KeySource {
       const { message } = error as JotgateError;
       this.#failure = { message, at: this.#context.now(), count: failures + 1 };
       this.#log({ level: "warn", event: "keys_refresh_failed", reason: message, failures: failures + 1 });
+      // The last resort before a 503: the first read may have failed, or another instance may have written since.
+      if (!this.#usable()) await this.#readStore();
       return undefined;
     } finally {
       this.#providerTries++;
