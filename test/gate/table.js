@@ -1,0 +1,142 @@
+import { ISSUER, mint, NOW, tamper } from "../support/tokens.js";
+
+export const POLICY = {
+  issuers: [ISSUER],
+  token: [{ header: "authorization" }, { cookie: "session" }, { query: "access_token" }],
+  routes: [
+    { path: "/public/secret", scopes: ["secret"] },
+    { path: "/public/*", auth: "none" },
+    { path: "/feed", auth: "optional" },
+    { path: "/admin/*", methods: ["POST", "delete"], scopes: ["write"], claims: { ".roles": "admin" } },
+    { path: "/admin/*", claims: { ".roles": "admin" } },
+    { path: "/reports", methods: ["GET"], scopes: ["read"] },
+    { path: "/users/:id/*", claims: { ".sub": { param: "id" } } },
+    { path: "/devices/*", auth: "device" },
+    { path: "/café/*", auth: "none" },
+  ],
+  forward: { headers: { "x-user-id": ".sub", "X-Roles": "https://example.com/roles" } },
+};
+
+const DEVICE = "urn:jotgate:device:d1";
+const user = await mint();
+const admin = await mint({
+  sub: "root",
+  roles: ["admin"],
+  scope: "read write",
+  "https://example.com/roles": ["a", "b"],
+});
+const reader = await mint({ sub: "rita", roles: ["admin"], scp: ["read"] });
+const piped = await mint({ sub: "auth0|7" });
+const device = await mint({ sub: DEVICE });
+const expired = await mint({ exp: NOW - 100 });
+
+const alice = { "x-user-id": "alice" };
+const root = { "x-user-id": "root", "x-roles": '["a","b"]' };
+const rita = { "x-user-id": "rita" };
+const nobody = {};
+const forged = { "x-user-id": "root", X_User_Id: "root", "x_user-id": "root", "x-roles": "admin" };
+
+/**
+ * [request line, what it carries, the identity or the refusal, what a front must keep to carry it].
+ * "raw": a path that workerd and the URL standard would tidy. "headers": more than the Authorization header.
+ */
+export const TABLE = [
+  ["GET /", { token: user }, alice],
+  ["GET /", {}, "token_missing"],
+  ["GET /orders?page=2", { token: admin }, root],
+  ["POST /orders", { token: user }, alice],
+  ["GET /orders", { headers: { authorization: `bearer ${user}` } }, alice],
+  ["GET /orders", { headers: { authorization: `BEARER  ${user}` } }, alice],
+  ["GET /orders", { headers: { authorization: user } }, "token_missing"],
+  ["GET /orders", { headers: { authorization: "Basic dTpw" } }, "token_missing"],
+  ["GET /orders", { token: `"${user}"` }, "token_malformed"],
+  ["GET /orders", { token: "null" }, "token_malformed"],
+  ["GET /orders", { token: "a.b.c.d.e" }, "token_encrypted"],
+  ["GET /orders", { token: tamper(user) }, "signature_invalid"],
+  ["GET /orders", { token: expired }, "token_expired"],
+  ["GET /orders", { token: await mint({ nbf: NOW + 100 }) }, "token_not_yet_valid"],
+  ["GET /orders", { token: await mint({ aud: "other" }) }, "audience_mismatch"],
+  ["GET /orders", { token: await mint({ iss: "other" }) }, "issuer_unknown"],
+  ["GET /orders", { token: await mint({ sub: "渡辺 🙂" }) }, { "x-user-id": "%E6%B8%A1%E8%BE%BA %F0%9F%99%82" }],
+  ["GET /orders", { token: await mint({ sub: " 5%\r\nx-roles: a " }) }, { "x-user-id": "%205%25%0D%0Ax-roles: a%20" }],
+  ["GET /orders", { token: await mint({ sub: 9007199254740993n }) }, { "x-user-id": "9007199254740993" }],
+  ["GET /orders", { token: await mint({ sub: undefined, "x-user-id": "root" }) }, nobody],
+  ["GET /orders", { headers: { cookie: `a=1; session=${user}; b=2` } }, alice, "headers"],
+  ["GET /orders", { headers: { cookie: `session="${user}"` } }, alice, "headers"],
+  ["GET /orders", { headers: { cookie: `xsession=${user}` } }, "token_missing", "headers"],
+  ["GET /orders", { headers: { cookie: `session=${user}`, authorization: "Basic dTpw" } }, alice, "headers"],
+  ["GET /orders", { token: expired, headers: { cookie: `session=${user}` } }, "token_expired", "headers"],
+  [`GET /orders?a=1&access_token=${user}`, {}, alice, "headers"],
+  [`GET /orders?token=${user}`, {}, "token_missing"],
+  ["GET /orders", { token: user, headers: forged }, alice],
+  ["GET /public/a", {}, nobody],
+  ["GET /public", {}, nobody],
+  ["GET /public/a", { headers: forged }, nobody],
+  ["GET /public/a", { token: user }, nobody],
+  ["GET /public/a", { token: expired }, nobody],
+  ["GET /public/a%2Fb%20c", {}, nobody],
+  ["GET /caf%C3%A9/menu", {}, nobody],
+  ["GET /publicity", {}, "token_missing"],
+  ["GET /PUBLIC/a", {}, "token_missing"],
+  ["GET /%70ublic/a", {}, "token_missing"],
+  ["GET /orders?/public/a", {}, "token_missing"],
+  ["GET /public/secret", { token: user }, "scope_missing"],
+  ["GET /public/secret/", {}, "token_missing"],
+  ["GET /public/SECRET", {}, "token_missing"],
+  ["GET /public/..%2Fadmin", { token: user }, "claim_refused"],
+  ["GET /public/..;/admin", { token: user }, "claim_refused"],
+  ["GET /public/%252e%252e/admin", {}, "token_missing"],
+  ["GET /public/../admin", { token: user }, "claim_refused"],
+  ["GET /admin/../public/a", { token: user }, "claim_refused", "raw"],
+  ["GET /feed", {}, nobody],
+  ["GET /feed", { token: user }, alice],
+  ["GET /feed", { token: expired, headers: forged }, nobody],
+  ["GET /feed", { token: device }, nobody],
+  ["GET /admin", { token: user }, "claim_refused"],
+  ["GET /admin/x", { token: reader }, rita],
+  ["POST /admin/x", { token: reader }, "scope_missing"],
+  ["DELETE /admin/x", { token: reader }, "scope_missing"],
+  ["POST /admin/x", { token: admin }, root],
+  ["GET /admin/x", { token: reader, headers: { "x-http-method-override": "delete" } }, "scope_missing", "headers"],
+  ["GET /ADMIN/x", { token: user }, "claim_refused"],
+  ["GET /%61dmin/x", { token: user }, "claim_refused"],
+  ["GET //admin/x", { token: user }, "claim_refused"],
+  ["GET /admin;v=1/x", { token: user }, "claim_refused"],
+  ["GET /admin%5Cx", { token: user }, "claim_refused"],
+  ["GET /ADMIN/x", { token: admin }, root],
+  ["GET /reports", { token: user }, "scope_missing"],
+  ["HEAD /reports", { token: user }, "scope_missing"],
+  ["GET /reports/", { token: user }, "scope_missing"],
+  ["PUT /reports", { token: user }, alice],
+  ["GET /reports", { token: reader }, rita],
+  ["GET /users/alice/orders", { token: user }, alice],
+  ["GET /users/bob", { token: user }, "claim_refused"],
+  ["GET /users/ALICE", { token: user }, "claim_refused"],
+  ["GET /users/alice/..%2Fbob", { token: user }, "claim_refused"],
+  ["GET /users/auth0%7C7/x", { token: piped }, { "x-user-id": "auth0|7" }],
+  ["GET /devices/x", { token: device }, { "x-user-id": DEVICE }],
+  ["GET /devices/x", { token: user }, alice],
+  ["GET /devices/x", {}, "token_missing"],
+  ["GET /orders", { token: device }, "claim_refused"],
+  ["GET /devices/..%2Forders", { token: device }, "claim_refused"],
+  [
+    "OPTIONS /orders",
+    { headers: { origin: "https://app.test", "access-control-request-method": "GET" } },
+    "token_missing",
+  ],
+  [
+    "GET /admin",
+    { token: user, headers: { "x-original-uri": "/public/a", "x-forwarded-uri": "/public/a" } },
+    "claim_refused",
+  ],
+].map(([line, init, expected, needs], index) => {
+  const [method, target] = line.split(" ");
+  return { title: `${index}: ${line.slice(0, 40)}`, target, init: { ...init, method }, expected, needs };
+});
+
+/** Every spelling of the identity headers that `headers` holds. */
+export function identityIn(headers) {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => /^x.(user.id|roles)$/i.test(name)));
+}
+
+export const statusOf = (code) => (["scope_missing", "claim_refused"].includes(code) ? 403 : 401);
