@@ -1,0 +1,150 @@
+import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { decode, sign } from "jotgate";
+import { describe, expect, test } from "vitest";
+import { run, useFolder } from "../support/process.js";
+import { startProvider } from "../support/provider.js";
+import { keyPair, SECRET, tamper } from "../support/tokens.js";
+
+const folder = useFolder();
+const MAIN = resolve("dist/cli/main.js");
+const cli = (args, options) => run(process.execPath, [MAIN, ...args], { cwd: folder, ...options });
+const asTerminal = (args) =>
+  run(process.execPath, ["--import", "data:text/javascript,process.stdout.isTTY=true", MAIN, ...args], {
+    env: { NO_COLOR: "" },
+  });
+const write = (name, content) => writeFileSync(join(folder, name), content) ?? name;
+
+const { pem, publicPem } = keyPair("P-256");
+const claims = { iss: "me", aud: "api", sub: "渡辺", roles: ["a"] };
+const token = await sign({ ...claims, id: 9007199254740993n }, { key: pem, expiresIn: 600 });
+const config = JSON.stringify(
+  { issuers: [{ issuer: "me", audience: "api", keys: publicPem }], routes: [{ path: "/a", scopes: ["a"] }] },
+  null,
+  2,
+);
+const TRUST = ["--issuer", "me", "--audience", "api", "--key", write("public.pem", publicPem)];
+
+test("decode prints JSON when piped, with big integers whole", async () => {
+  const { status, stdout } = await cli(["decode", "Bearer", token]);
+  expect([status, JSON.parse(stdout)]).toMatchObject([0, { verified: false, payload: claims }]);
+  expect((await cli(["decode", "--claim", ".id"], { input: token })).stdout).toBe("9007199254740993\n");
+  expect((await cli(["decode", token, "--claim", ".roles[0]", "--raw"])).stdout).toBe("a\n");
+});
+
+test("a terminal gets colour, readable times and no control characters of the token's", async () => {
+  const hostile = await sign(
+    { exp: Math.floor(Date.now() / 1000) - 250, "\u001b[2J": "\u009b\u202e\n" },
+    { secret: SECRET },
+  );
+  const { stdout } = await asTerminal(["decode", hostile]);
+  for (const shown of ["\u001b[33mDecoded, NOT verified", "expired 4 minutes ago", "\\u001b[2J", '"\\u009b\\u202e\\n"'])
+    expect(stdout).toContain(shown);
+  for (const hidden of ["\u001b[2J", "\u009b", "\u202e"]) expect(stdout).not.toContain(hidden);
+});
+
+test.each([
+  [0, '"valid":true', ["verify", token, ...TRUST]],
+  [0, '"valid":true', ["verify", token, "--any-issuer", "--any-audience", "--key", "public.pem"]],
+  [0, '"valid":true', ["explain", token, "--config", write("config.json", config)]],
+  [0, "Usage: jotgate verify", ["verify", "--help"]],
+  [0, "Exit status", ["--help"]],
+  [1, "signature_invalid", ["verify", tamper(token), ...TRUST]],
+  [1, "scope_missing", ["verify", token, "--scope", "a", ...TRUST]],
+  [1, '"decision":"refuse"', ["explain", token, "--config", "config.json", "--path", "/a"]],
+  [1, "token_malformed", ["decode", "hello"]],
+  [1, "claim_not_found", ["decode", token, "--claim", ".absent"]],
+  [2, "claim_path_invalid", ["decode", token, "--claim", ".["]],
+  [2, "Give a command", ["frobnicate"]],
+  [2, "--isuer is unknown", ["verify", token, "--isuer", "me"]],
+  [2, "--any-audience", ["verify", token, "--issuer", "me", "--key", "public.pem"]],
+  [2, "whom to trust", ["verify", token]],
+  [2, "standard input", ["decode"]],
+  [2, "file's name", ["decode", "config.json"]],
+  [2, "readable file", ["check", "absent.json"]],
+  [2, "line 2, column 3", ["check", write("broken.json", "{\r\n  oops\r\n}")]],
+  [2, "public key", ["sign", "{}", "--key", "public.pem"]],
+  [2, "workers or lambda", ["init", "azure"]],
+])("exit %i with %s", async (status, words, args) => {
+  const result = await cli(args);
+  expect([result.status, result.stdout + result.stderr]).toEqual([status, expect.stringContaining(words)]);
+});
+
+test("a key given in place of a file's name is not repeated", async () => {
+  for (const args of [
+    ["sign", "{}", `--key=${pem}`],
+    ["sign", "{}", pem],
+    ["sign", "{}", "--key", pem],
+  ]) {
+    const { status, stderr } = await cli(args);
+    expect([status, stderr.includes(pem.split("\n")[1])]).toEqual([2, false]);
+  }
+});
+
+test.each(["ES256", "PS384", "EdDSA", "HS256"])("keygen, sign and verify with %s", async (alg) => {
+  const { written } = JSON.parse((await cli(["keygen", "--alg", alg, "--out", alg])).stdout);
+  expect(statSync(join(folder, written[0])).mode & 0o777).toBe(0o600);
+  expect((await cli(["keygen", "--out", alg])).status).toBe(2);
+  const signed = await cli(["sign", "--key", written[0], "--issuer", "me", "--audience", "api", "--expires-in", "60"], {
+    input: '{"sub":"a"}',
+  });
+  const { header, payload } = JSON.parse(
+    (await cli(["verify", ...TRUST.slice(0, 5), written.at(-1)], { input: signed.stdout })).stdout,
+  );
+  expect([header.alg, payload.sub, payload.exp - payload.iat]).toEqual([alg, "a", 60]);
+});
+
+test("sign --config signs as the deployment", async () => {
+  write("signing.json", JSON.stringify({ signing: { issuer: "us", audience: "api", keys: { env: "KEY" } } }));
+  const { stdout } = await cli(["sign", "{}", "--config", "signing.json"], {
+    env: { KEY: (await cli(["keygen"])).stdout },
+  });
+  expect(decode(stdout).payload).toMatchObject({ iss: "us", aud: "api" });
+});
+
+test("check reaches each issuer's keys", async () => {
+  const { kit, issuer } = await startProvider({ now: Date.now });
+  const check = async () => {
+    const { status, stdout } = await cli(["check", "--issuer", issuer, "--audience", "api"]);
+    return [status, JSON.parse(stdout).issuers[0]];
+  };
+  expect(await check()).toMatchObject([0, { kids: [expect.any(String)] }]);
+  kit.goDown();
+  expect(await check()).toMatchObject([1, { lastError: { message: "discovery answered HTTP 503" } }]);
+});
+
+test("init overwrites nothing, and adds to a package.json", async () => {
+  write("package.json", '{"name":"mine","scripts":{"start":"mine"}}');
+  expect([(await cli(["init", "workers"])).status, (await cli(["init", "workers"])).status]).toEqual([0, 2]);
+  expect(JSON.parse(readFileSync(join(folder, "package.json"), "utf8"))).toMatchObject({
+    name: "mine",
+    scripts: { start: "mine", deploy: "wrangler deploy" },
+  });
+});
+
+describe.each([
+  ["a BOM", (text) => `\uFEFF${text}`],
+  ["CRLF", (text) => text.replaceAll("\n", "\r\n")],
+  ["UTF-16LE", (text) => Buffer.from(`\uFEFF${text.replaceAll("\n", "\r\n")}`, "utf16le")],
+  ["UTF-16BE", (text) => Buffer.from(`\uFEFF${text}`, "utf16le").swap16()],
+  ["UTF-16 with no mark", (text) => Buffer.from(text, "utf16le")],
+])("files with %s", (_, save) => {
+  test("give the clean file's result", async () => {
+    const input = save(`${token}\n`);
+    const secretToken = await sign(claims, { secret: SECRET, expiresIn: 60 });
+    const results = await Promise.all([
+      cli(["verify", "--claim", ".sub", "--config", write("saved.json", save(config))], { input }),
+      cli(["verify", "--claim", ".sub", ...TRUST.slice(0, 5), write("saved.pem", save(publicPem))], { input }),
+      cli([
+        "verify",
+        secretToken,
+        "--claim",
+        ".sub",
+        ...TRUST.slice(0, 4),
+        "--secret-file",
+        write("saved.txt", save(`${SECRET}\n`)),
+      ]),
+    ]);
+    expect(results.map(({ stdout }) => stdout)).toEqual(Array(3).fill('"渡辺"\n'));
+  });
+});
