@@ -4,6 +4,8 @@ import { Hono as Hono5 } from "hono5";
 import { createVerifier, sign } from "jotgate";
 import { jotgate } from "jotgate/hono";
 import { createWorker, kvStore } from "jotgate/workers";
+import { readKeySet } from "../../dist/keys/key-set.js";
+import { webCryptoBackend } from "../../dist/verify/webcrypto.js";
 
 const instances = new Map();
 let now = 0;
@@ -42,6 +44,10 @@ const commands = {
   schedule: ({ id }) => instances.get(id).worker.scheduled({}, instances.get(id).env),
   sign: ({ claims, options }) => sign(claims, options),
   verify: ({ config, token }) => createVerifier(config, { now: () => now }).verify(token),
+  async importAll({ document }) {
+    const { keys } = readKeySet(document, { published: true });
+    return (await Promise.all(keys.map((key) => webCryptoBackend(key, key.algorithms[0])))).length;
+  },
   status: ({ config }) => createVerifier(config).keys.status(),
   store: ({ operation, parameters }, { JOTGATE_KV }) => kvStore(JOTGATE_KV)[operation](...parameters),
 };

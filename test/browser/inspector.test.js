@@ -1,0 +1,140 @@
+import { execFileSync } from "node:child_process";
+import { gzipSync } from "node:zlib";
+import { sign } from "jotgate";
+import { chromium } from "playwright-core";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
+import { send } from "../support/http.js";
+import { keyPair, tamper } from "../support/tokens.js";
+
+const { pem, publicPem } = keyPair("P-256");
+const config = { issuers: [{ issuer: "https://idp.example/", audience: "api", keys: publicPem }], adminKey: "admin" };
+const seconds = Math.floor(Date.now() / 1000);
+const mint = (claims) =>
+  sign(
+    {
+      iss: "https://idp.example/",
+      sub: "alice",
+      aud: "api",
+      iat: seconds - 1200,
+      exp: seconds + 2400,
+      roles: ["admin", "billing"],
+      ...claims,
+    },
+    { key: pem, kid: "2026-12" },
+  );
+
+let browser;
+let worker;
+beforeAll(async () => {
+  worker = await startWorkerd(bundleWorker("deploy/worker.ts"), {
+    bindings: { JOTGATE_CONFIG: JSON.stringify(config) },
+  });
+  const executablePath = process.env.CHROMIUM ?? String(execFileSync("which", ["chromium"])).trim();
+  browser = await chromium.launch({
+    executablePath,
+    args: ["--disable-background-networking", "--disable-component-update"],
+  });
+});
+afterAll(() => Promise.all([browser.close(), worker.miniflare.dispose()]));
+
+async function open(options) {
+  const page = await browser.newPage({ viewport: { width: 1200, height: 900 }, ...options });
+  onTestFinished(() => page.close());
+  const requests = [];
+  const errors = [];
+  page.on("request", (request) => requests.push(request.url().replace(worker.url, "")));
+  page.on("pageerror", (error) => errors.push(error.message));
+  page.on("console", (message) => /Content Security|Trusted/.test(message.text()) && errors.push(message.text()));
+  await page.goto(worker.url);
+  const verify = async () => {
+    await page.getByRole("button").click();
+    await page.waitForSelector('#verdict:not([data-state="decoded"])');
+    return page.getByRole("status").first().innerText();
+  };
+  return { page, requests, errors, verify, state: () => page.getAttribute("#verdict", "data-state") };
+}
+
+/** SCREENSHOTS=folder saves what the tests saw. */
+const shoot = (page, name) =>
+  process.env.SCREENSHOTS && page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png`, fullPage: true });
+
+test("the page is at most 12 KB gzipped, under a strict policy", async () => {
+  const { body, headers } = await send(worker.url, "/");
+  expect(gzipSync(body).length).toBeLessThanOrEqual(12_000);
+  expect(headers["content-security-policy"]).toMatch(/^default-src 'none'; script-src 'sha256-[^ ]+';/);
+});
+
+test("it decodes with no request, verifies by keyboard, and keeps the token nowhere", async () => {
+  const { page, requests, errors, state } = await open();
+  await shoot(page, "empty");
+  await page.keyboard.press("Tab");
+  await page.keyboard.insertText(`Bearer ${await mint()}`);
+  await page.getByLabel("Claim path").fill(".roles[-1]");
+  expect([await state(), await page.innerText("#result"), requests]).toEqual(["decoded", '"billing"', ["/"]]);
+  expect(await page.locator(".trust").allInnerTexts()).toEqual(Array(3).fill("not verified"));
+  expect(await page.innerText("#claims")).toMatch(/Expiry: .*expires in \d\d minutes/);
+  expect(await page.$eval("#bar", (bar) => bar.value)).toBeCloseTo(1 / 3, 1);
+  await shoot(page, "decoded");
+
+  await page.focus("#token");
+  for (const key of ["Tab", "Tab", "Enter"]) await page.keyboard.press(key);
+  await page.waitForSelector('[data-state="verified"]');
+  await shoot(page, "verified");
+  const kept = await page.evaluate(() => [
+    location.search + location.hash,
+    localStorage.length,
+    sessionStorage.length,
+    document.cookie,
+  ]);
+  expect([requests, kept, errors]).toEqual([["/", "/verify"], ["", 0, 0, ""], []]);
+});
+
+test("an edit takes the verdict away, and a late answer does not bring it back", async () => {
+  const { page, verify, state } = await open();
+  const token = await mint();
+  await page.fill("#token", token);
+  await verify();
+  await page.fill("#token", tamper(token));
+  expect([await state(), await verify()]).toEqual(["decoded", expect.stringMatching(/Refused.*signature_invalid/s)]);
+
+  await page.fill("#token", token);
+  await page.route("**/verify", async (route) => {
+    await page.fill("#token", tamper(token));
+    await route.continue();
+  });
+  await Promise.all([page.waitForEvent("requestfinished"), page.getByRole("button").click()]);
+  await page.evaluate(() => fetch("/health").then((response) => response.text()));
+  expect(await state()).toBe("decoded");
+});
+
+test("markup in a claim, its name or an explanation shows as text", async () => {
+  const { page, verify, errors } = await open();
+  const markup = "<img src=x onerror=alert(1)></script>";
+  await page.fill("#token", await mint({ [markup]: markup, aud: markup, id: 9007199254740993n }));
+  await page.fill("#admin", "admin");
+  await verify();
+  expect(await page.innerText("#claims")).toContain(`${markup}\n"${markup}"\nid\n9007199254740993`);
+  expect([await page.innerText("#checks"), await page.locator("img").count(), errors]).toEqual([
+    expect.stringContaining(markup),
+    0,
+    [],
+  ]);
+});
+
+test("on a dark phone, the admin key shows every failure and nothing overflows", async () => {
+  const { page, verify, state } = await open({ viewport: { width: 375, height: 700 }, colorScheme: "dark" });
+  await page.fill("#token", await mint({ exp: seconds - 240, aud: "API", note: "x".repeat(120) }));
+  await page.fill("#admin", "wrong");
+  expect([await verify(), await state()]).toEqual([expect.stringContaining("admin_key_invalid"), "undecided"]);
+  await page.fill("#admin", "admin");
+  await verify();
+  expect(await page.locator("li.failed").allInnerTexts()).toEqual([
+    expect.stringContaining("token_expired"),
+    expect.stringContaining("letter case"),
+  ]);
+  expect(
+    await page.evaluate(() => [document.documentElement.scrollWidth, getComputedStyle(document.body).backgroundColor]),
+  ).toEqual([375, "rgb(16, 19, 24)"]);
+  await shoot(page, "phone");
+});
