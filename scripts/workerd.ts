@@ -13,7 +13,14 @@ export async function startWorkerd(
   { bindings = {}, port = 0 }: { bindings?: Record<string, string>; port?: number } = {},
 ): Promise<{ url: string; miniflare: Miniflare }> {
   const compatibilityDate = /compatibility_date = "(.+)"/.exec(readFileSync("wrangler.toml", "utf8"))?.[1];
-  const worker = { modules: true, script, compatibilityDate, bindings, kvNamespaces: ["JOTGATE_KV"] };
+  const worker = {
+    modules: true,
+    script,
+    compatibilityDate,
+    bindings,
+    kvNamespaces: ["JOTGATE_KV"],
+    unsafeDirectSockets: [{ host: "127.0.0.1" }],
+  };
   const miniflare = new Miniflare(convertV4MiniflareOptions({ ...worker, host: "127.0.0.1", port, cf: false }));
   return { url: (await miniflare.ready).origin, miniflare };
 }

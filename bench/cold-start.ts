@@ -1,0 +1,66 @@
+import { execFile } from "node:child_process";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { promisify } from "node:util";
+import { buildSync } from "esbuild";
+import { createVerifier } from "jotgate";
+import { dynamoStore } from "jotgate/lambda";
+import { startDynamoDb } from "../scripts/dynamodb.ts";
+import { AUDIENCE, createFixture, ISSUER } from "./fixture.ts";
+import { interleave, type Round, ratio, report } from "./measure.ts";
+
+const FOLDER = "build/bench";
+
+/** Milliseconds from the start of a new process to its first verdict, bundled as the Serverless plugin bundles. */
+function coldStart(name: string, source: string, event: object, env: Record<string, string> = {}): Round {
+  const options = { bundle: true, minify: true, platform: "node", target: "node24", format: "cjs" } as const;
+  buildSync({ ...options, stdin: { contents: source, resolveDir: "." }, outfile: `${FOLDER}/${name}.cjs` });
+  const runner = `${FOLDER}/run-${name}.cjs`;
+  writeFileSync(
+    runner,
+    `require("./${name}.cjs").handler(${JSON.stringify(event)}).then(({ isAuthorized }) => {
+      const elapsed = process.uptime() * 1000;
+      require("node:fs").writeSync(1, String(isAuthorized && elapsed));
+      process.exit();
+    });`,
+  );
+  return async () => {
+    const { stdout } = await promisify(execFile)(process.execPath, [runner], { env });
+    if (!Number(stdout)) throw new Error(`${name} gave no verdict: ${stdout}`);
+    return Number(stdout);
+  };
+}
+
+export async function cold(): Promise<void> {
+  mkdirSync(FOLDER, { recursive: true });
+  const { config, jwk, token } = await createFixture("RS256");
+  const event = {
+    version: "2.0",
+    type: "REQUEST",
+    rawPath: "/orders",
+    requestContext: { http: { method: "GET" } },
+    headers: { authorization: `Bearer ${token}` },
+  };
+  const jotgate = (settings: object): string =>
+    `import { createAuthorizer } from "jotgate/lambda"; export const handler = createAuthorizer(${JSON.stringify(JSON.stringify(settings))});`;
+  const aws = `import { JwtVerifier } from "aws-jwt-verify";
+    const verifier = JwtVerifier.create(${JSON.stringify({ issuer: ISSUER, audience: AUDIENCE })});
+    verifier.cacheJwks(${JSON.stringify({ keys: [jwk] })});
+    export const handler = async (event) => ({ isAuthorized: true, context: await verifier.verify(event.headers.authorization.slice(7)) });`;
+
+  const { env, close } = await startDynamoDb("keys");
+  const remote = { issuers: [{ issuer: ISSUER, audience: AUDIENCE, jwksUri: "http://127.0.0.1:9/unused" }] };
+  await createVerifier(remote, {
+    store: dynamoStore({ table: "keys", env }),
+    fetch: async () => Response.json(jwk),
+  }).keys.refresh();
+
+  const figures = await interleave(101, {
+    "empty handler": coldStart("empty", "export const handler = async () => ({ isAuthorized: true });", event),
+    "aws-jwt-verify, static key": coldStart("aws", aws, event),
+    "jotgate, static key": coldStart("static", jotgate(config), event),
+    "jotgate, keys in DynamoDB": coldStart("dynamodb", jotgate(remote), event, env),
+  }).finally(close);
+  report("Authorizer, process start to first verdict (milliseconds)", figures);
+  const [, theirs, ours] = Object.values(figures) as [number, number, number];
+  ratio("time against aws-jwt-verify", ours / theirs, { atMost: 1.05 });
+}

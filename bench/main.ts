@@ -1,0 +1,22 @@
+import { cpus } from "node:os";
+import { cold } from "./cold-start.ts";
+import { limits } from "./limits.ts";
+import { firstSight, repeated, scale } from "./node.ts";
+import { workerd } from "./workerd.ts";
+
+/** The simulation test's week, for its provider and store traffic. */
+async function simulation(): Promise<void> {
+  const { simulate } = await import(new URL("../test/keys/simulation.js", import.meta.url).href);
+  for (const instances of [50, 300]) {
+    for (const schedule of [true, false])
+      console.log({ instances, schedule, ...(await simulate({ seed: 1, instances, schedule })) });
+  }
+}
+
+const PARTS = { firstSight, repeated, scale, workerd, cold, limits, simulation };
+const asked =
+  process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS).filter((name) => name !== "simulation");
+if (asked.some((name) => !(name in PARTS))) throw new Error(`The parts are ${Object.keys(PARTS).join(", ")}`);
+
+console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}`);
+for (const name of asked) await PARTS[name as keyof typeof PARTS]();
