@@ -12,7 +12,7 @@ const FOLDER = "build/bench";
 
 /** Milliseconds from the start of a new process to its first verdict, bundled as the Serverless plugin bundles. */
 function coldStart(name: string, source: string, event: object, env: Record<string, string> = {}): Round {
-  const options = { bundle: true, minify: true, platform: "node", target: "node24", format: "cjs" } as const;
+  const options = { bundle: true, minify: true, platform: "node", target: "es2024", format: "cjs" } as const;
   buildSync({ ...options, stdin: { contents: source, resolveDir: "." }, outfile: `${FOLDER}/${name}.cjs` });
   const runner = `${FOLDER}/run-${name}.cjs`;
   writeFileSync(

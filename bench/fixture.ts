@@ -8,6 +8,7 @@ export interface Fixture {
   alg: "RS256" | "ES256" | "EdDSA" | "HS256";
   /** The verifying key. */
   key: KeyObject;
+  privateKey: KeyObject;
   jwk: Record<string, unknown>;
   token: string;
   config: Config;
@@ -38,5 +39,5 @@ export async function createFixture(alg: Fixture["alg"]): Promise<Fixture> {
     sign({ ...claims, note }, { key: privateKey.export({ format: "jwk" }), alg, kid: "k1", expiresIn: 86_400 });
   const token = await mint("x".repeat(((TOKEN_LENGTH - (await mint("")).length) * 3) / 4));
   const jwk = { ...key.export({ format: "jwk" }), kid: "k1", alg, use: "sig" };
-  return { alg, key, jwk, token, config: { issuers: [{ issuer: ISSUER, audience: AUDIENCE, keys: jwk }] } };
+  return { alg, key, privateKey, jwk, token, config: { issuers: [{ issuer: ISSUER, audience: AUDIENCE, keys: jwk }] } };
 }

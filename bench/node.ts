@@ -1,4 +1,4 @@
-import { createHmac, verify } from "node:crypto";
+import { createHmac, sign, verify } from "node:crypto";
 import { JwtVerifier } from "aws-jwt-verify";
 import { createVerifier as createFastJwt } from "fast-jwt";
 import { importJWK, jwtVerify } from "jose";
@@ -33,11 +33,14 @@ async function peers(fixture: Fixture): Promise<Record<string, Work>> {
   };
 }
 
-function bareSignature({ alg, key, token }: Fixture): Work {
+function bareSignature({ alg, key, privateKey, token }: Fixture): Work {
   const cut = token.lastIndexOf(".");
   const [input, signature] = [Buffer.from(token.slice(0, cut)), Buffer.from(token.slice(cut + 1), "base64url")];
   if (alg === "HS256") return () => createHmac("sha256", key).update(input).digest().equals(signature);
-  return () => verify(alg === "EdDSA" ? null : "sha256", input, { key, dsaEncoding: "ieee-p1363" }, signature);
+  const digest = alg === "EdDSA" ? null : "sha256";
+  // In OpenSSL's own encoding, which for ECDSA is not the token's.
+  const native = sign(digest, input, privateKey);
+  return () => verify(digest, input, key, native);
 }
 
 function rounds(calls: number, token: string, works: Record<string, Work>): Record<string, Round> {

@@ -75,9 +75,17 @@ export class Gate {
     return matches;
   }
 
-  async decide(request: GateRequest): Promise<Decision> {
+  /** Never throws. Answers at once where it can, because on workerd a promise costs more than the checks do. */
+  decide(request: GateRequest): Decision | Promise<Decision> {
     if (this.cors?.isPreflight(request)) return { outcome: "preflight" };
     let isOptional = false;
+    const refuse = (thrown: unknown): Decision => {
+      const error = asJotgateError(thrown);
+      // Our own faults are no verdict on the caller, so nothing waves them through.
+      const passes = error.status !== 500 && (isOptional || this.reportOnly);
+      if (!passes || !isOptional) this.logRefusal(request, error, passes ? "would_refuse" : "refused");
+      return passes ? ANONYMOUS : { outcome: "refuse", error };
+    };
     try {
       const matches = this.rulesFor(request);
       if (matches.every(({ rule }) => rule.auth === "none")) return ANONYMOUS;
@@ -86,23 +94,20 @@ export class Gate {
       if (!token && isOptional) return ANONYMOUS;
       if (!token) throw this.locations.missing(request);
 
-      const verified = this.#engine.recall(token) ?? (await this.#engine.verify(token, request.background));
-      const now = this.#engine.now() / 1000;
-      for (const { rule, params } of matches) enforce(rule.checks, verified, { now, params });
-      return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
+      const allow = (verified: Verified): Decision => {
+        for (const match of matches) enforce(match.rule.checks, verified, match);
+        return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
+      };
+      const known = this.#engine.recall(token);
+      return known ? allow(known) : this.#engine.verify(token, request.background).then(allow).catch(refuse);
     } catch (thrown) {
-      const error = asJotgateError(thrown);
-      // Our own faults are no verdict on the caller, so nothing waves them through.
-      const passes = error.status !== 500 && (isOptional || this.reportOnly);
-      if (!passes || !isOptional) this.logRefusal(request, error, passes ? "would_refuse" : "refused");
-      return passes ? ANONYMOUS : { outcome: "refuse", error };
+      return refuse(thrown);
     }
   }
 
   /** Whether no path or method exists for which this token would be refused. */
   allowsEverywhere(verified: Verified): boolean {
-    const occasion = { now: this.#engine.now() / 1000 };
-    return this.routes.rules.every(({ checks }) => checks.every((check) => !check.fault(verified, occasion)));
+    return this.routes.rules.every(({ checks }) => checks.every((check) => !check.fault(verified, {})));
   }
 
   /** The query is never logged, nor anything in the path that looks like a token. */

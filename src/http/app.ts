@@ -39,15 +39,19 @@ export function buildApp(core: Core, host: Host): Hono {
   // Routed on the path as it came: Hono's own reading decodes it, and could take an origin's path for ours.
   const app = new TinyHono({ getPath: (request) => splitTarget(targetOf(request)).path });
 
-  const answering = (handle: Handle, methods?: readonly string[]) => async (context: RequestContext) => {
+  const answering = (handle: Handle, methods?: readonly string[]) => (context: RequestContext) => {
     const request = toIncoming(context, targetOf(context.req.raw), options);
-    try {
-      return await handle(request);
-    } catch (thrown) {
+    const refuse = (thrown: unknown): Response => {
       const error = asJotgateError(thrown);
       if (error.status !== 404) gate.logRefusal(request, error);
       const allow: HeaderPairs = error.status === 405 && methods ? [["allow", methods.join(", ")]] : [];
       return problemResponse(error, [...allow, ...(gate.cors?.headers(request) ?? [])]);
+    };
+    try {
+      const response = handle(request);
+      return "then" in response ? response.catch(refuse) : response;
+    } catch (thrown) {
+      return refuse(thrown);
     }
   };
 

@@ -1,6 +1,6 @@
 import { JotgateError } from "../errors.ts";
-import type { Gate } from "../gate/gate.ts";
-import { type GateRequest, splitTarget } from "../gate/request.ts";
+import type { Decision, Gate } from "../gate/gate.ts";
+import { type GateRequest, type HeaderPairs, splitTarget } from "../gate/request.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { answerInstead, type Incoming } from "./exchange.ts";
 
@@ -27,23 +27,35 @@ function originalFromEnvoy(check: Incoming): GateRequest {
   return { ...check, path: check.path.slice(check.path.indexOf(ENVOY_PATH) + ENVOY_PATH.length) };
 }
 
+/** Envoy overwrites the headers that we send, but keeps the client's copy of any that we do not. */
+function removalsForEnvoy(gate: Gate, identity: HeaderPairs): string {
+  const unset = gate.identity.names.filter((name) => !identity.some(([set]) => set === name));
+  return [...unset, ...(gate.stripToken ? gate.locations.headerNames : [])].join(", ");
+}
+
 export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
-  const endpoint = (path: string, originalOf: (check: Incoming) => GateRequest, tellsRemovals = false): Endpoint => ({
+  function answer(request: GateRequest, decision: Decision, isEnvoy: boolean): Response {
+    if (decision.outcome === "refuse") return answerInstead(gate, request, decision);
+    // Any 2xx sends the request on, so a preflight is the origin's to answer.
+    const identity = decision.outcome === "allow" ? decision.identity : [];
+    // workerd takes an object faster than a list of pairs.
+    const headers: Record<string, string> = { "cache-control": "no-store" };
+    for (const [name, value] of identity) headers[name] = value;
+    const removals = isEnvoy && removalsForEnvoy(gate, identity);
+    if (removals) headers["x-envoy-auth-headers-to-remove"] = removals;
+    return new Response(null, { headers });
+  }
+
+  const endpoint = (path: string, originalOf: (check: Incoming) => GateRequest): Endpoint => ({
     path,
     isCheck: true,
-    async handle(check) {
+    handle(check) {
       const request = originalOf(check);
-      const decision = await gate.decide(request);
-      if (decision.outcome === "refuse") return answerInstead(gate, request, decision);
-      // Any 2xx sends the request on, so a preflight is the origin's to answer.
-      const identity = decision.outcome === "allow" ? decision.identity : [];
-      const headers = [...identity, ["cache-control", "no-store"] as [string, string]];
-      if (tellsRemovals) {
-        const unset = gate.identity.names.filter((name) => !identity.some(([set]) => set === name));
-        const removals = [...unset, ...(gate.stripToken ? gate.locations.headerNames : [])];
-        if (removals.length > 0) headers.push(["x-envoy-auth-headers-to-remove", removals.join(", ")]);
-      }
-      return new Response(null, { headers });
+      const isEnvoy = originalOf === originalFromEnvoy;
+      const decision = gate.decide(request);
+      return "then" in decision
+        ? decision.then((late) => answer(request, late, isEnvoy))
+        : answer(request, decision, isEnvoy);
     },
   });
   const forwarded = originalFrom("x-forwarded-method", "x-forwarded-uri");
@@ -51,6 +63,6 @@ export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
     endpoint("/auth/caddy", forwarded),
     endpoint("/auth/traefik", forwarded),
     endpoint("/auth/nginx", originalFrom("x-original-method", "x-original-uri")),
-    endpoint(`${ENVOY_PATH}/*`, originalFromEnvoy, true),
+    endpoint(`${ENVOY_PATH}/*`, originalFromEnvoy),
   ];
 }

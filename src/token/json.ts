@@ -30,7 +30,9 @@ function hasRoundedNumber(value: unknown, depth: number): boolean {
   if (typeof value !== "object" || value === null) return false;
   checkDepth(depth);
   let found = false;
-  for (const member of Object.values(value)) found = hasRoundedNumber(member, depth + 1) || found;
+  for (const member of Array.isArray(value) ? value : Object.values(value)) {
+    if (typeof member !== "string" && hasRoundedNumber(member, depth + 1)) found = true;
+  }
   return found;
 }
 

@@ -40,10 +40,22 @@ function decodeUtf8(binary: string, part: string): string {
 }
 
 function parseObject(segment: string, part: string): JsonObject {
-  checkBase64url(segment, part);
-  const value = parseJson(decodeUtf8(decodeBinary(segment) ?? "", part));
+  const binary = decodeBinary(segment) ?? "";
+  // atob refuses every stray character but these two and spaces, which show in the length. A regex is far slower.
+  const isPlain =
+    Math.ceil((binary.length * 4) / 3) === segment.length && !segment.includes("+") && !segment.includes("/");
+  if (!isPlain) checkBase64url(segment, part);
+  const value = parseJson(decodeUtf8(binary, part));
   if (!isJsonObject(value)) throw malformed(`The token's ${part} is not a JSON object.`);
   return value;
+}
+
+/** An issuer's tokens mostly share one header. Parsed tokens are never changed, so they can share its object too. */
+let lastHeader: { text: string; header: JsonObject } | undefined;
+
+function parseHeader(text: string): JsonObject {
+  if (lastHeader?.text !== text) lastHeader = { text, header: parseObject(text, "header") };
+  return lastHeader.header;
 }
 
 /** Reads a compact JWS and verifies nothing. */
@@ -59,7 +71,7 @@ export function parseToken(token: string): ParsedToken {
     throw malformed(`The token has ${count}, and a JWT has 3, joined by dots.`);
   }
   const [headerText, payloadText, signature] = parts as [string, string, string];
-  const header = parseObject(headerText, "header");
+  const header = parseHeader(headerText);
   const payload = parseObject(payloadText, "payload");
   checkBase64url(signature, "signature");
   return { header, payload, signature, signingInput: token.slice(0, -signature.length - 1) };

@@ -4,8 +4,8 @@ import type { TokenContent } from "../token/parse.ts";
 export type PathParams = ReadonlyMap<string, string>;
 
 export interface Occasion {
-  /** In seconds. */
-  now: number;
+  /** In seconds. A time check fails without it; no route or caller has one. */
+  now?: number;
   params?: PathParams;
 }
 
@@ -25,7 +25,7 @@ export function simpleCheck(
   actual: (token: TokenContent) => unknown,
   judge: (value: unknown, now: number) => JotgateError | undefined,
 ): Check {
-  return { name, expected, actual, fault: (token, { now }) => judge(actual(token), now) };
+  return { name, expected, actual, fault: (token, { now = Number.NaN }) => judge(actual(token), now) };
 }
 
 export function enforce(checks: readonly Check[], token: TokenContent, occasion: Occasion): void {

@@ -7,7 +7,6 @@ import { type Check, enforce, type PathParams } from "./check.ts";
 import { notDeviceCheck } from "./device.ts";
 
 const NOT_A_DEVICE = [notDeviceCheck];
-const TIMELESS = { now: Number.NaN };
 
 /** Library callers hold a big integer as its digits, so the two compare equal. */
 function comparable(value: unknown): unknown {
@@ -96,6 +95,6 @@ export function requirementChecks({ scopes, claims }: Requirements, params?: rea
 
 /** The last step of `verify` and /verify, which know no route and so take no device token. */
 export function enforceRequirements(asked: readonly Check[], token: TokenContent): void {
-  enforce(NOT_A_DEVICE, token, TIMELESS);
-  enforce(asked, token, TIMELESS);
+  enforce(NOT_A_DEVICE, token, {});
+  enforce(asked, token, {});
 }

@@ -18,6 +18,8 @@ interface Entry {
 
 const MAX_BYTES = 16_000_000;
 const ENTRY_BYTES = 256;
+const SLOT_LENGTH = 12;
+const LOAD_AFTER_EVICTION = 0.97;
 
 /** A high guess at the heap that a value takes: "[{},{}]" weighs far more than its text. */
 function weigh(value: Json | undefined): number {
@@ -28,6 +30,11 @@ function weigh(value: Json | undefined): number {
   if (Array.isArray(value)) for (const item of value) bytes += 8 + weigh(item);
   else for (const name in value) bytes += 40 + name.length + weigh(value[name]);
   return bytes;
+}
+
+/** Hashing a whole token costs more than all the rest of a hit, so the end of its signature picks the slot. */
+function slotOf(token: string): string {
+  return token.slice(-SLOT_LENGTH);
 }
 
 /** Verified tokens, bounded in count and in bytes. The oldest goes first. */
@@ -41,23 +48,31 @@ export class TokenCache {
   }
 
   get(token: string): Entry | undefined {
-    return this.#entries.size === 0 ? undefined : this.#entries.get(token);
+    const entry = this.#entries.get(slotOf(token));
+    return entry?.token === token ? entry : undefined;
   }
 
   add(token: string, verified: Verified, set: KeySet): void {
     if (this.#maxEntries === 0) return;
-    this.#remove(this.#entries.get(token));
+    this.#remove(this.#entries.get(slotOf(token)));
     // A slice keeps its whole parent alive, such as a long Cookie header. Joining makes a copy.
     const own = ` ${token}`.slice(1);
     const bytes = ENTRY_BYTES + own.length + weigh(verified.header) + weigh(verified.payload);
-    this.#entries.set(own, { token: own, verified, set, bytes });
+    this.#entries.set(slotOf(own), { token: own, verified, set, bytes });
     this.#bytes += bytes;
-    while (this.#entries.size > this.#maxEntries || this.#bytes > MAX_BYTES) {
-      this.#remove(this.#entries.values().next().value);
+    if (this.#load() <= 1) return;
+    // Several at once, because each new iterator must first step over all that were deleted before.
+    for (const oldest of this.#entries.values()) {
+      if (this.#load() <= LOAD_AFTER_EVICTION || oldest.token === own) break;
+      this.#remove(oldest);
     }
   }
 
+  #load(): number {
+    return Math.max(this.#entries.size / this.#maxEntries, this.#bytes / MAX_BYTES);
+  }
+
   #remove(entry: Entry | undefined): void {
-    if (entry && this.#entries.delete(entry.token)) this.#bytes -= entry.bytes;
+    if (entry && this.#entries.delete(slotOf(entry.token))) this.#bytes -= entry.bytes;
   }
 }
