@@ -36,7 +36,8 @@ async function bundle(serviceDir) {
     bundle: true,
     minify: true,
     platform: "node",
-    target: "node24",
+    // For a node target esbuild rewrites, and so keeps, an unused regex of valibot's that is slow to compile.
+    target: "es2024",
     // Starts faster than an ES module.
     format: "cjs",
   });

@@ -5,17 +5,14 @@ import { inspectorPage } from "./inspector.ts";
 import { configJsonSchema } from "./json-schema.ts";
 import { openApiDocument } from "./openapi.ts";
 
-function writeModule(path: string, constants: Record<string, string>): void {
-  const lines = Object.entries(constants).map(
-    ([name, text]) => `export const ${name}: string = ${JSON.stringify(text)};\n`,
-  );
-  writeFileSync(path, lines.join(""));
-}
-
 // Made here, so that no deployment carries a bundler or a schema converter.
-const { html, policy } = inspectorPage();
-writeModule("src/inspector/page.generated.ts", { INSPECTOR_HTML: html, INSPECTOR_POLICY: policy });
-writeModule("src/http/openapi.generated.ts", { OPENAPI_JSON: JSON.stringify(openApiDocument(manifest.version)) });
+const page = JSON.stringify(await inspectorPage());
+writeFileSync(
+  "src/inspector/page.generated.ts",
+  `export const INSPECTOR: { html: string; policy: string } = ${page};\n`,
+);
+const openApi = JSON.stringify(openApiDocument(manifest.version));
+writeFileSync("src/http/openapi.generated.ts", `export const openApiDocument = (): object => (${openApi});\n`);
 writeFileSync("config.schema.json", `${JSON.stringify(configJsonSchema())}\n`);
 
 rmSync("dist", { recursive: true, force: true });

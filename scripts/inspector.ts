@@ -1,15 +1,19 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { buildSync } from "esbuild";
+import { build, type Plugin } from "esbuild";
 
-function minified(entry: string): string {
-  const { outputFiles } = buildSync({
-    entryPoints: [entry],
-    bundle: true,
-    minify: true,
-    write: false,
-    target: "es2023",
-  });
+/** The page shows only an error's message, so it leaves out the table of codes and statuses. */
+const messagesOnly: Plugin = {
+  name: "messages-only",
+  setup: (bundler) =>
+    bundler.onLoad({ filter: /src.errors\.ts$/ }, () => ({
+      contents: "export class JotgateError extends Error { constructor(code, message) { super(message); } }",
+    })),
+};
+
+async function minified(entry: string): Promise<string> {
+  const options = { bundle: true, minify: true, write: false, format: "esm", target: "es2023" } as const;
+  const { outputFiles } = await build({ ...options, entryPoints: [entry], plugins: [messagesOnly] });
   return outputFiles[0]?.text.trim() ?? "";
 }
 
@@ -18,14 +22,14 @@ function hashSource(text: string): string {
 }
 
 /** The page as one file, and the policy that lets only its own script and style run. */
-export function inspectorPage(): { html: string; policy: string } {
-  const script = minified("src/inspector/browser/main.ts");
-  const style = minified("src/inspector/page.css");
+export async function inspectorPage(): Promise<{ html: string; policy: string }> {
+  const script = await minified("src/inspector/browser/main.ts");
+  const style = await minified("src/inspector/page.css");
   const html = readFileSync("src/inspector/page.html", "utf8")
     .replace(/\s*\n\s*/g, " ")
     .replaceAll("> <", "><")
     .replace("<!-- style -->", () => `<style>${style}</style>`)
-    .replace("<!-- script -->", () => `<script>${script}</script>`);
+    .replace("<!-- script -->", () => `<script type="module">${script}</script>`);
   const policy = [
     "default-src 'none'",
     `script-src ${hashSource(script)}`,

@@ -93,10 +93,15 @@ function forwardAuth(gateway: string, parameters: Schema[]): Schema {
 const required = (where: string, ...names: string[]): Schema[] =>
   names.map((name) => ({ name, in: where, required: true, schema: string }));
 
+/** Drops keywords that say nothing here. */
+function withoutNoise(name: string, value: unknown): unknown {
+  const isNoise = name === "$schema" || name === "propertyNames" || (name === "required" && String(value) === "");
+  return isNoise ? undefined : value;
+}
+
 export function openApiDocument(version: string): object {
   const requests = Object.entries(requestSchemas).map(([name, schema]) => {
-    const { $schema: _dialect, ...converted } = jsonSchemaOf(schema, "draft-2020-12");
-    return [`${name}Request`, converted];
+    return [`${name}Request`, JSON.parse(JSON.stringify(jsonSchemaOf(schema, "draft-2020-12"), withoutNoise))];
   });
   const forwarded = required("header", "X-Forwarded-Method", "X-Forwarded-Uri");
   const verifyQuery = ["claimPath", "scopes", "claims"].map((name) => ({ name, in: "query", schema: string }));

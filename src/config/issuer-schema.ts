@@ -154,5 +154,5 @@ export const issuerSchema = v.lazy((input): v.GenericSchema => {
   if (!isObject(input) || input.preset === undefined) return plainIssuer;
   const known = Object.keys(PRESET_SCHEMAS) as PresetName[];
   const name = known.find((candidate) => candidate === input.preset);
-  return name ? PRESET_SCHEMAS[name]() : v.object({ preset: v.picklist(known) });
+  return name ? PRESET_SCHEMAS[name]() : object({ preset: v.picklist(known) });
 }) as v.GenericSchema<IssuerConfig>;

@@ -34,7 +34,7 @@ function findSyntaxError(text: string): number {
 function likelyCause(before: string, found: string | undefined): string {
   if (found === undefined) return " (it ends too soon)";
   if (found === "/" || found === "#") return " (JSON has no comments)";
-  if (/['“”‘’]/.test(found)) return ' (JSON quotes with ")';
+  if (/['\u2018-\u201d]/.test(found)) return ' (JSON quotes with ")';
   return /[}\]]/.test(found) && before.trimEnd().endsWith(",") ? " (remove the comma before it)" : "";
 }
 

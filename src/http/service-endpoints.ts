@@ -1,19 +1,19 @@
 import type { Core } from "../core.ts";
-import { INSPECTOR_HTML, INSPECTOR_POLICY } from "../inspector/page.generated.ts";
+import { INSPECTOR } from "../inspector/page.generated.ts";
 import { readInput } from "./body.ts";
 import { type Endpoint, GET, POST, PROXY_PREFIX } from "./endpoint.ts";
 import { jsonResponse } from "./exchange.ts";
-import { OPENAPI_JSON } from "./openapi.generated.ts";
+import { openApiDocument } from "./openapi.generated.ts";
 import { requestSchemas } from "./schemas.ts";
 
 const inspectorEndpoint: Endpoint = {
   path: "/",
   methods: GET,
   handle: () =>
-    new Response(INSPECTOR_HTML, {
+    new Response(INSPECTOR.html, {
       headers: {
         "content-type": "text/html; charset=utf-8",
-        "content-security-policy": INSPECTOR_POLICY,
+        "content-security-policy": INSPECTOR.policy,
         "cache-control": "no-store",
         "referrer-policy": "no-referrer",
         "x-content-type-options": "nosniff",
@@ -36,7 +36,7 @@ export function serviceEndpoints({ keys, settings }: Core): Endpoint[] {
     {
       path: "/openapi.json",
       methods: GET,
-      handle: () => jsonResponse({ ...JSON.parse(OPENAPI_JSON), servers }, "no-cache"),
+      handle: () => jsonResponse({ ...openApiDocument(), servers }, "no-cache"),
     },
     ...(settings.inspector === false ? [] : [inspectorEndpoint]),
   ];

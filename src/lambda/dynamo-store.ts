@@ -1,4 +1,3 @@
-import { AwsV4Signer } from "aws4fetch";
 import { type Env, readVariable } from "../config/load.ts";
 import type { Fetch } from "../keys/source.ts";
 import type { Store } from "../keys/store.ts";
@@ -40,6 +39,8 @@ export function dynamoStore(options: DynamoStoreOptions): Store {
     };
     if (!region || !accessKeyId || !secretAccessKey) throw new Error("DynamoDB needs AWS_REGION and credentials");
     const regional = `https://dynamodb.${region}.amazonaws.com${region.startsWith("cn-") ? ".cn" : ""}`;
+    // Loaded on first use, so that a function with its keys in config starts without it.
+    const { AwsV4Signer } = await import("aws4fetch");
     const { url, ...signed } = await new AwsV4Signer({
       url: options.endpoint ?? variable("AWS_ENDPOINT_URL_DYNAMODB") ?? variable("AWS_ENDPOINT_URL") ?? regional,
       method: "POST",

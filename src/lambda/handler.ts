@@ -1,5 +1,6 @@
 import type { ConfigSource } from "../config/load.ts";
-import type { Options } from "../core.ts";
+import type { Core, Options } from "../core.ts";
+import type { JotgateError } from "../errors.ts";
 import type { HttpEvent } from "./event.ts";
 import type { HttpResult } from "./result.ts";
 import { isScheduledEvent, refreshKeys, startLambda } from "./start.ts";
@@ -9,10 +10,14 @@ export interface Handler {
   (event: HttpEvent, context?: unknown): Promise<HttpResult>;
 }
 
-/** The API and proxy for API Gateway, Function URL and ALB events. A scheduled event refreshes the keys. */
-export function createHandler(config?: ConfigSource, options: Options = {}): Handler {
+type HttpFront = (event: HttpEvent) => Promise<HttpResult>;
+
+export function handlerWith(
+  createFront: (core: Core | JotgateError) => HttpFront | Promise<HttpFront>,
+  config: ConfigSource | undefined,
+  options: Options = {},
+): Handler {
   const core = startLambda(config, options);
-  // Imported here, so that the authorizer, which shares this entry point, never loads Hono.
-  const front = import("./http-front.ts").then(({ createHttpFront }) => createHttpFront(core));
+  const front = createFront(core);
   return (async (event: HttpEvent) => (isScheduledEvent(event) ? refreshKeys(core) : (await front)(event))) as Handler;
 }

@@ -1,4 +1,11 @@
-export { type Authorizer, createAuthorizer } from "./authorizer.ts";
-export { type DynamoStoreOptions, dynamoStore } from "./dynamo-store.ts";
-export { createEdgeHandler, type EdgeHandler } from "./edge.ts";
-export { createHandler, type Handler } from "./handler.ts";
+import type { ConfigSource } from "../config/load.ts";
+import type { Options } from "../core.ts";
+import { type Handler, handlerWith } from "./handler.ts";
+
+export * from "./public.ts";
+
+/** The API and proxy for API Gateway, Function URL and ALB events. A scheduled event refreshes the keys. */
+export function createHandler(config?: ConfigSource, options?: Options): Handler {
+  // Imported here, so that the authorizer, which shares this entry point, never loads Hono.
+  return handlerWith(async (core) => (await import("./http-front.ts")).createHttpFront(core), config, options);
+}

@@ -1,4 +1,3 @@
-import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
 import type { SigningConfig } from "../config/schema.ts";
 import { atPlace, configError, JotgateError } from "../errors.ts";
 import { ALGORITHMS, type Algorithm } from "../keys/algorithms.ts";
@@ -7,6 +6,7 @@ import type { Key } from "../keys/key.ts";
 import { listKeys } from "../keys/key-set.ts";
 import { readSecret } from "../keys/secret.ts";
 import { configuredKeys, type KeySource } from "../keys/source.ts";
+import { thumbprintOf } from "../keys/thumbprint.ts";
 import { toList } from "../token/json.ts";
 import { simpleCheck } from "../verify/check.ts";
 import { mediaType } from "../verify/claim-checks.ts";
@@ -31,7 +31,7 @@ function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined): Si
 async function verifyingKey(key: SigningKey): Promise<Key> {
   const { kind, material } = readJwk(await importing(key.jwk), { allowShortSecret: true });
   // A secret gets no thumbprint: that would put a hash of it into every token.
-  const kid = key.kid ?? (kind === "oct" ? undefined : await calculateJwkThumbprint(material));
+  const kid = key.kid ?? (kind === "oct" ? undefined : await thumbprintOf(material));
   return { kind, material, kid, algorithms: key.algorithms };
 }
 

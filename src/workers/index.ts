@@ -1,3 +1,5 @@
+import "./bundle-order.ts";
+
 import type { ExecutionContext } from "hono";
 import type { ConfigSource, Env } from "../config/load.ts";
 import type { Core, Options } from "../core.ts";

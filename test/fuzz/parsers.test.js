@@ -99,7 +99,7 @@ test("any JSON object survives decoding", () => {
     );
     expect(String(payload.id)).toBe(String(id));
   });
-  fc.assert(property, propertyOptions(1000));
+  return fc.assert(property, propertyOptions(1000));
 });
 
 test("any claim path gives a result or a JotgateError", () =>
@@ -129,7 +129,7 @@ test("a JSON syntax error is placed where V8 places it", () => {
       expect([ours > 0, ours <= theirs]).toEqual([theirs > 0, true]);
     },
   );
-  fc.assert(property, propertyOptions(1000));
+  return fc.assert(property, propertyOptions(1000));
 });
 
 test("any key gives a result or a JotgateError", async () => {

@@ -36,5 +36,5 @@ test("claim paths agree with jq wherever the claim exists", { timeout: 3_600_000
     const paths = [".", ...pathsIn(payload, "")];
     expect(paths.map((path) => getClaim(payload, path))).toEqual(jq(`[${paths.join(", ")}]`, payload));
   });
-  fc.assert(property, propertyOptions(200));
+  return fc.assert(property, propertyOptions(200));
 });

@@ -1,4 +1,4 @@
-import { createLocalJWKSet, jwtVerify } from "jose";
+import { calculateJwkThumbprint, createLocalJWKSet, jwtVerify } from "jose";
 import { decode, sign } from "jotgate";
 import { expect, onTestFinished, test } from "vitest";
 import { listenForTest, startOrigin } from "../support/http.js";
@@ -98,7 +98,7 @@ onPlatforms((platform) => {
     const labels = { kid: expect.any(String), use: "sig" };
     expect((await ask("/.well-known/jwks.json")).keys).toEqual([
       { ...second.jwk, kid: "new", use: "sig", alg: "RS256" },
-      { ...first.jwk, ...labels, alg: "ES256" },
+      { ...first.jwk, ...labels, alg: "ES256", kid: await calculateJwkThumbprint(first.jwk) },
       { ...keyPair("Ed25519").jwk, ...labels, alg: "EdDSA" },
     ]);
     const symmetric = await setUp({ keys: undefined, secret: SECRET });
