@@ -10,16 +10,24 @@ import { interleave, type Round, ratio, report } from "./measure.ts";
 
 const FOLDER = "build/bench";
 
-/** Milliseconds from the start of a new process to its first verdict, bundled as the Serverless plugin bundles. */
-function coldStart(name: string, source: string, event: object, env: Record<string, string> = {}): Round {
-  const options = { bundle: true, minify: true, platform: "node", target: "es2024", format: "cjs" } as const;
-  buildSync({ ...options, stdin: { contents: source, resolveDir: "." }, outfile: `${FOLDER}/${name}.cjs` });
-  const runner = `${FOLDER}/run-${name}.cjs`;
+/** Milliseconds from the start of a new process to its first verdict. The Serverless plugin bundles as "cjs". */
+function coldStart(
+  name: string,
+  format: "cjs" | "esm",
+  source: string,
+  event: object,
+  env: Record<string, string> = {},
+): Round {
+  const file = `${name}.${format === "cjs" ? "cjs" : "mjs"}`;
+  const options = { bundle: true, minify: true, platform: "node", target: "es2024", format } as const;
+  buildSync({ ...options, stdin: { contents: source, resolveDir: "." }, outfile: `${FOLDER}/${file}` });
+  const runner = `${FOLDER}/run-${file}`;
   writeFileSync(
     runner,
-    `require("./${name}.cjs").handler(${JSON.stringify(event)}).then(({ isAuthorized }) => {
+    `${format === "cjs" ? `const { handler } = require("./${file}")` : `import { handler } from "./${file}"`};
+    handler(${JSON.stringify(event)}).then(({ isAuthorized }) => {
       const elapsed = process.uptime() * 1000;
-      require("node:fs").writeSync(1, String(isAuthorized && elapsed));
+      process.getBuiltinModule("node:fs").writeSync(1, String(isAuthorized && elapsed));
       process.exit();
     });`,
   );
@@ -54,13 +62,21 @@ export async function cold(): Promise<void> {
     fetch: async () => Response.json(jwk),
   }).keys.refresh();
 
-  const figures = await interleave(101, {
-    "empty handler": coldStart("empty", "export const handler = async () => ({ isAuthorized: true });", event),
-    "aws-jwt-verify, static key": coldStart("aws", aws, event),
-    "jotgate, static key": coldStart("static", jotgate(config), event),
-    "jotgate, keys in DynamoDB": coldStart("dynamodb", jotgate(remote), event, env),
-  }).finally(close);
-  report("Authorizer, process start to first verdict (milliseconds)", figures);
-  const [, theirs, ours] = Object.values(figures) as [number, number, number];
-  ratio("time against aws-jwt-verify", ours / theirs, { atMost: 1.05 });
+  for (const format of ["cjs", "esm"] as const) {
+    const figures = await interleave(151, {
+      "empty handler": coldStart(
+        "empty",
+        format,
+        "export const handler = async () => ({ isAuthorized: true });",
+        event,
+      ),
+      "aws-jwt-verify, static key": coldStart("aws", format, aws, event),
+      "jotgate, static key": coldStart("static", format, jotgate(config), event),
+      "jotgate, keys in DynamoDB": coldStart("dynamodb", format, jotgate(remote), event, env),
+    });
+    report(`Authorizer as ${format}, process start to first verdict (milliseconds)`, figures);
+    const [, theirs, ours] = Object.values(figures) as [number, number, number];
+    ratio("time against aws-jwt-verify", ours / theirs, { atMost: 1.05 });
+  }
+  close();
 }

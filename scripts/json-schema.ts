@@ -1,22 +1,29 @@
 import { type ConversionConfig, type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
-import type * as v from "valibot";
+import * as v from "valibot";
 import { keyEntries } from "../src/config/issuer-schema.ts";
 import { configSchema } from "../src/config/schema.ts";
 import { isObject } from "../src/token/json.ts";
 
 /** Checks that are functions have no JSON Schema; the product still runs them. */
 export function jsonSchemaOf(schema: v.GenericSchema, target: ConversionConfig["target"]): JsonSchema {
-  return toJsonSchema(schema, {
+  const {
+    $schema: _dialect,
+    $defs: _inlined,
+    ...converted
+  } = toJsonSchema(schema, {
     target,
     typeMode: "output",
     errorMode: "ignore",
     overrideSchema: ({ valibotSchema }) => {
       if (valibotSchema === keyEntries.keys.wrapped)
         return { anyOf: [{ type: "string" }, { type: "object" }, { type: "array" }] };
+      if (v.isOfType("lazy", valibotSchema))
+        return jsonSchemaOf((valibotSchema as v.LazySchema<v.GenericSchema>).getter(undefined), target);
       if (valibotSchema.type === "bigint") return { type: "integer" };
       return valibotSchema.type === "custom" ? { type: "object" } : undefined;
     },
   });
+  return converted;
 }
 
 const DESCRIPTIONS: Record<string, string> = {
@@ -66,5 +73,10 @@ function forEditors(node: unknown, name: string): unknown {
 
 export function configJsonSchema(): object {
   const schema = forEditors(jsonSchemaOf(configSchema, "draft-07"), "") as object;
-  return { title: "jotgate config", ...schema, definitions: { env: ENV_REFERENCE } };
+  return {
+    $schema: "http://json-schema.org/draft-07/schema#",
+    title: "jotgate config",
+    ...schema,
+    definitions: { env: ENV_REFERENCE },
+  };
 }

@@ -95,7 +95,7 @@ const required = (where: string, ...names: string[]): Schema[] =>
 
 /** Drops keywords that say nothing here. */
 function withoutNoise(name: string, value: unknown): unknown {
-  const isNoise = name === "$schema" || name === "propertyNames" || (name === "required" && String(value) === "");
+  const isNoise = name === "propertyNames" || (name === "required" && String(value) === "");
   return isNoise ? undefined : value;
 }
 

@@ -1,36 +1,39 @@
 import * as v from "valibot";
 import { MAX_CONDITIONS } from "../limits.ts";
 import { isObject } from "../token/json.ts";
-import { flag, list, matching, object, record, text } from "./primitives.ts";
+import { deferred, flag, list, matching, object, record, text } from "./primitives.ts";
 
 const number = v.pipe(
   v.number(),
   v.check((value) => Math.abs(value) <= Number.MAX_SAFE_INTEGER, "is too large to be exact; write it as a string"),
 );
 
-const scalar = v.union(
-  [v.string(), number, v.boolean(), v.null(), v.bigint()],
-  "must be a string, number, boolean or null",
+const scalar = deferred(() =>
+  v.union([v.string(), number, v.boolean(), v.null(), v.bigint()], "must be a string, number, boolean or null"),
 );
 
-const operators = v.pipe(
-  object({
-    anyOf: v.optional(list(scalar)),
-    allOf: v.optional(list(scalar)),
-    exists: flag,
-    startsWith: v.optional(text),
-    endsWith: v.optional(text),
-    param: v.optional(text),
-  }),
-  v.check(
-    (condition) => isObject(condition) && Object.values(condition).some((operand) => operand !== undefined),
-    "needs one of anyOf, allOf, exists, startsWith, endsWith, param",
+const operators = deferred(() =>
+  v.pipe(
+    object({
+      anyOf: v.optional(list(scalar)),
+      allOf: v.optional(list(scalar)),
+      exists: flag,
+      startsWith: v.optional(text),
+      endsWith: v.optional(text),
+      param: v.optional(text),
+    }),
+    v.check(
+      (condition) => isObject(condition) && Object.values(condition).some((operand) => operand !== undefined),
+      "needs one of anyOf, allOf, exists, startsWith, endsWith, param",
+    ),
   ),
 );
 
-export const conditions = v.pipe(
-  record(v.string(), v.union([scalar, operators], 'must be a value or an operator; for a list use {"anyOf": [...]}')),
-  v.check((all) => Object.keys(all).length <= MAX_CONDITIONS, `must hold at most ${MAX_CONDITIONS} conditions`),
+export const conditions = deferred(() =>
+  v.pipe(
+    record(v.string(), v.union([scalar, operators], 'must be a value or an operator; for a list use {"anyOf": [...]}')),
+    v.check((all) => Object.keys(all).length <= MAX_CONDITIONS, `must hold at most ${MAX_CONDITIONS} conditions`),
+  ),
 );
 
 export const scopes = v.array(matching(/^\S+$/, "one scope, without spaces"));

@@ -40,6 +40,12 @@ export function record<Input, Output>(
   );
 }
 
+/** Built when a config first uses it: building every schema would add to each cold start. */
+export function deferred<Input, Output>(build: () => v.GenericSchema<Input, Output>): v.GenericSchema<Input, Output> {
+  let schema: v.GenericSchema<Input, Output> | undefined;
+  return v.lazy(() => (schema ??= build()));
+}
+
 export function list<Input, Output>(item: v.GenericSchema<Input, Output>): v.GenericSchema<Input[], Output[]> {
   return v.pipe(v.array(item), v.minLength(1, "must not be empty"));
 }

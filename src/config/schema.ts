@@ -4,6 +4,7 @@ import { ALGORITHMS } from "../keys/algorithms.ts";
 import { requirementEntries } from "./condition-schema.ts";
 import { issuerSchema, keyEntries } from "./issuer-schema.ts";
 import {
+  deferred,
   duration,
   flag,
   httpToken,
@@ -17,26 +18,32 @@ import {
   timeout,
 } from "./primitives.ts";
 
-const keyCache = object({
-  ttl: v.optional(positiveDuration),
-  minTtl: v.optional(duration),
-  maxTtl: v.optional(positiveDuration),
-  maxStale: v.optional(duration),
-  cooldown: v.optional(duration),
-  timeout: v.optional(timeout),
-});
-
-const tokenLocation = v.pipe(
-  object({ header: v.optional(httpToken), cookie: v.optional(httpToken), query: v.optional(text) }),
-  v.check((location) => Object.values(location).filter(Boolean).length === 1, "needs one of header, cookie, query"),
+const keyCache = deferred(() =>
+  object({
+    ttl: v.optional(positiveDuration),
+    minTtl: v.optional(duration),
+    maxTtl: v.optional(positiveDuration),
+    maxStale: v.optional(duration),
+    cooldown: v.optional(duration),
+    timeout: v.optional(timeout),
+  }),
 );
 
-const route = object({
-  path: matching(/^\/[^?#]*$/, "a path that starts with / and has no query"),
-  methods: v.optional(list(matching(/^[A-Za-z-]+$/, "an HTTP method; leave methods out to mean all"))),
-  auth: v.optional(v.picklist(["required", "optional", "none", "device"])),
-  ...requirementEntries,
-});
+const tokenLocation = deferred(() =>
+  v.pipe(
+    object({ header: v.optional(httpToken), cookie: v.optional(httpToken), query: v.optional(text) }),
+    v.check((location) => Object.values(location).filter(Boolean).length === 1, "needs one of header, cookie, query"),
+  ),
+);
+
+const route = deferred(() =>
+  object({
+    path: matching(/^\/[^?#]*$/, "a path that starts with / and has no query"),
+    methods: v.optional(list(matching(/^[A-Za-z-]+$/, "an HTTP method; leave methods out to mean all"))),
+    auth: v.optional(v.picklist(["required", "optional", "none", "device"])),
+    ...requirementEntries,
+  }),
+);
 
 const origin = v.pipe(
   v.string(),
@@ -46,40 +53,46 @@ const origin = v.pipe(
 const lifetime = v.optional(positiveDuration);
 const switchOrObject = "must be true, false or an object";
 
-const proxy = object({
-  origin,
-  headers: v.optional(record(httpToken, matching(/^[ -~]+$/, "printable ASCII on one line"))),
-  timeout: v.optional(timeout),
-  assertion: v.optional(
-    v.union(
-      [v.boolean(), object({ header: v.optional(httpToken), audience: v.optional(text), expiresIn: lifetime })],
-      switchOrObject,
+const proxy = deferred(() =>
+  object({
+    origin,
+    headers: v.optional(record(httpToken, matching(/^[ -~]+$/, "printable ASCII on one line"))),
+    timeout: v.optional(timeout),
+    assertion: v.optional(
+      v.union(
+        [v.boolean(), object({ header: v.optional(httpToken), audience: v.optional(text), expiresIn: lifetime })],
+        switchOrObject,
+      ),
     ),
-  ),
-});
+  }),
+);
 
-const cors = object({
-  origins: list(
-    matching(/^(?:\*|[a-z][a-z\d+.-]*:\/\/[^/*\sA-Z]+)$/, '"*" or a lower-case origin with no path or final /'),
-  ),
-  methods: v.optional(list(httpToken)),
-  headers: v.optional(list(httpToken)),
-  exposeHeaders: v.optional(list(httpToken)),
-  credentials: flag,
-  maxAge: v.optional(duration),
-});
+const cors = deferred(() =>
+  object({
+    origins: list(
+      matching(/^(?:\*|[a-z][a-z\d+.-]*:\/\/[^/*\sA-Z]+)$/, '"*" or a lower-case origin with no path or final /'),
+    ),
+    methods: v.optional(list(httpToken)),
+    headers: v.optional(list(httpToken)),
+    exposeHeaders: v.optional(list(httpToken)),
+    credentials: flag,
+    maxAge: v.optional(duration),
+  }),
+);
 
-const signing = object({
-  issuer: text,
-  audience: oneOrMany(text),
-  ...keyEntries,
-  passphrase: v.optional(text),
-  alg: v.optional(v.picklist(ALGORITHMS)),
-  expiresIn: lifetime,
-  maxSession: lifetime,
-  leeway: v.optional(duration),
-  device: v.optional(v.union([v.boolean(), object({ expiresIn: lifetime })], switchOrObject)),
-});
+const signing = deferred(() =>
+  object({
+    issuer: text,
+    audience: oneOrMany(text),
+    ...keyEntries,
+    passphrase: v.optional(text),
+    alg: v.optional(v.picklist(ALGORITHMS)),
+    expiresIn: lifetime,
+    maxSession: lifetime,
+    leeway: v.optional(duration),
+    device: v.optional(v.union([v.boolean(), object({ expiresIn: lifetime })], switchOrObject)),
+  }),
+);
 
 export const configSchema = object({
   $schema: v.optional(v.string()),

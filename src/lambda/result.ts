@@ -1,4 +1,3 @@
-import { isUtf8 } from "node:buffer";
 import type { HttpEvent } from "./event.ts";
 
 export interface HttpResult {
@@ -39,6 +38,7 @@ function headerFields(event: HttpEvent, response: Response): Partial<HttpResult>
 
 /** The answer in the form that the event's front takes. */
 export async function toResult(event: HttpEvent, response: Response): Promise<HttpResult> {
+  const { isUtf8 } = process.getBuiltinModule("node:buffer");
   const bytes = Buffer.from(await response.arrayBuffer());
   const { headers } = response;
   const isText = TEXT_TYPE.test(headers.get("content-type") ?? "") && !headers.has("content-encoding") && isUtf8(bytes);

@@ -1,15 +1,11 @@
-import {
-  constants,
-  createHmac,
-  createPublicKey,
-  createSecretKey,
-  createVerify,
-  timingSafeEqual,
-  verify,
-} from "node:crypto";
-import { COORDINATE_BYTES, hashBits } from "../keys/algorithms.ts";
+import { COORDINATE_BYTES, hashBits, isCurve } from "../keys/algorithms.ts";
 import { INTEGER, SEQUENCE } from "../keys/der.ts";
+import type { DecryptPem } from "../sign/private-key.ts";
 import type { SignatureBackend } from "../verify/backend.ts";
+
+// An import would also load the WebCrypto that node:crypto exports lazily, at every cold start.
+const { createPrivateKey, constants, createHmac, createPublicKey, createSecretKey, timingSafeEqual, verify } =
+  process.getBuiltinModule("node:crypto");
 
 /** An ECDSA signature in DER. Node's own dsaEncoding option does the same, and makes the check 40% slower. */
 function toDer(signature: Buffer): Buffer {
@@ -45,15 +41,15 @@ export const nodeCryptoBackend: SignatureBackend = ({ kind, material }, algorith
     };
   }
   const key = createPublicKey({ key: { ...material }, format: "jwk" });
-  if (kind === "Ed25519") {
-    return (signingInput, signature) =>
-      verify(null, Buffer.from(signingInput, "latin1"), key, Buffer.from(signature, "base64url"));
-  }
-  const pss = { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: bits / 8 };
-  const options = algorithm[0] === "P" ? pss : key;
+  const options = algorithm[0] === "P" ? { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: bits / 8 } : key;
+  const ecdsaBytes = isCurve(kind) ? 2 * COORDINATE_BYTES[kind] : undefined;
   return (signingInput, signature) => {
     const bytes = Buffer.from(signature, "base64url");
-    const given = kind === "RSA" ? bytes : bytes.length === 2 * COORDINATE_BYTES[kind] && toDer(bytes);
-    return given && createVerify(digest).update(signingInput, "latin1").verify(options, given);
+    if (ecdsaBytes && bytes.length !== ecdsaBytes) return false;
+    const input = Buffer.from(signingInput, "latin1");
+    return verify(kind === "Ed25519" ? null : digest, input, options, ecdsaBytes ? toDer(bytes) : bytes);
   };
 };
+
+export const decryptPem: DecryptPem = (key, passphrase) =>
+  createPrivateKey({ key, passphrase }).export({ type: "pkcs8", format: "pem" }) as string;
