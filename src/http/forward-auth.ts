@@ -19,6 +19,8 @@ function originalFrom(methodHeader: string, uriHeader: string): (check: Incoming
       );
     }
     const { path, query } = splitTarget(uri);
+    // Platforms differ on whether such a header is UTF-8 or Latin-1, so the path could miss its rule.
+    if (/[^!-~]/.test(path)) throw new JotgateError("request_invalid", "The path has characters that must be escaped.");
     return { method, path, query, header, background };
   };
 }

@@ -53,9 +53,9 @@ export function readKeyBlocks(text: string): Bytes[] {
   const flat = withRealLineBreaks(text);
   if (!flat.includes("-----BEGIN ")) {
     const bytes = decodeBase64(flat);
-    if (bytes && (bytes.length === 32 || bytes.length === 64 || (bytes[0] === SEQUENCE && bytes.length > 32))) {
-      return [bytes];
-    }
+    // Base64 skips spaces, so a sentence of the right length would pass for a raw key.
+    const isRaw = (bytes?.length === 32 || bytes?.length === 64) && !flat.includes(" ");
+    if (bytes && (isRaw || (bytes[0] === SEQUENCE && bytes.length > 32))) return [bytes];
     throw unusable(describeNonKey(text));
   }
   if (flat.includes("BEGIN OPENSSH")) throw unusable("found an OpenSSH key; convert it with ssh-keygen -p -m PKCS8");

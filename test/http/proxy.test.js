@@ -213,6 +213,7 @@ onEveryFront((platform) => {
       ["caddy", nginx],
       ["traefik", nginx],
       ["nginx", { "x-original-uri": "/open" }],
+      ["nginx", { ...nginx, "x-original-uri": "/café" }],
       ["nginx", { ...nginx, "x-original-uri": "/open, /x" }],
     ];
     for (const [gateway, headers] of checks)

@@ -179,6 +179,8 @@ onPlatforms((platform) => {
       "HTTP 500": (response) => response.writeHead(500).end(),
       "HTML with status 200": (response) => response.end("<html>Oops</html>"),
       "a JSON error with status 200": (response) => response.end(JSON.stringify({ error: "a".repeat(43) })),
+      "words that decode as 32 bytes": (response) =>
+        response.end("The service is down so please try again in a few hours"),
       "an empty set": (response) => response.end('{"keys":[]}'),
       "a symmetric key": (response) => response.end(JSON.stringify({ keys: [{ kty: "oct", k: "A".repeat(43) }] })),
       "a dropped connection": (response) => response.destroy(),
