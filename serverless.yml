@@ -15,8 +15,7 @@ provider:
   memorySize: 512
   logRetentionInDays: 30
   environment:
-    # --param=table= runs locally without DynamoDB.
-    JOTGATE_TABLE: ${param:table, self:custom.table}
+    JOTGATE_TABLE: ${self:custom.table}
   iam:
     role:
       statements:

@@ -51,6 +51,10 @@ module.exports = class JotgatePlugin {
       initialize: async () => {
         const command = serverless.processedInput.commands.join(" ");
         if (!/^(?:package|deploy|deploy function|offline.*|invoke local)$/.test(command)) return;
+        // A local run has no table unless it is given a local DynamoDB, and must not write to a deployed one.
+        if (/^(?:offline|invoke)/.test(command) && !process.env.AWS_ENDPOINT_URL_DYNAMODB) {
+          serverless.service.provider.environment.JOTGATE_TABLE = "";
+        }
         await passVariables(serverless);
         await bundle(serverless.serviceDir);
       },

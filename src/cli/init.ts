@@ -30,7 +30,7 @@ const TEMPLATES = {
       "deploy/serverless-plugin.cjs",
     ],
     tools: ["node", "esbuild", "serverless", "serverless-offline"],
-    scripts: { start: "serverless offline --param=table=", build: "serverless package", deploy: "serverless deploy" },
+    scripts: { start: "serverless offline", build: "serverless package", deploy: "serverless deploy" },
   },
 };
 

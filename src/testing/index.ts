@@ -1,9 +1,10 @@
 import type { Config } from "../config/schema.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
 import type { Algorithm } from "../keys/algorithms.ts";
+import type { Jwk } from "../keys/jwk.ts";
 import { generateKey } from "../sign/generate.ts";
-import { signWith } from "../sign/sign.ts";
-import { encodePart } from "../sign/signer.ts";
+import { readSigningKeys, type SigningKey } from "../sign/private-key.ts";
+import { assembleToken, encodePart, type Signer, signerFor } from "../sign/signer.ts";
 import type { JwtPayload } from "../token/decode.ts";
 
 export interface TestIssuerOptions {
@@ -51,6 +52,17 @@ export interface TestIssuer {
 const HOUR = 3600;
 const FIREBASE_KEYS = "https://www.googleapis.com/robot/v1/metadata/x509/securetoken@system.gserviceaccount.com";
 
+interface TestKey {
+  publicKey: Jwk;
+  signer: Signer;
+}
+
+async function newKey(alg: Algorithm): Promise<TestKey> {
+  const { privateKey, publicKey = {} } = await generateKey(alg);
+  const [key] = readSigningKeys({ value: privateKey }, {});
+  return { publicKey, signer: await signerFor(key as SigningKey, alg) };
+}
+
 /** An identity provider in memory, with a key made on the spot. It never touches the network. */
 export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
   const { issuer = "https://issuer.test", audience = "test-api", projectId = "test-project", alg = "RS256" } = options;
@@ -61,9 +73,9 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
   let isDown = false;
 
   // Made on first use, since a Worker may make no random values in its global scope.
-  const lazyKey = (): (() => ReturnType<typeof generateKey>) => {
-    let key: ReturnType<typeof generateKey> | undefined;
-    return () => (key ??= generateKey(alg));
+  const lazyKey = (): (() => Promise<TestKey>) => {
+    let key: Promise<TestKey> | undefined;
+    return () => (key ??= newKey(alg));
   };
   let signingKey = lazyKey();
   let published = [signingKey];
@@ -72,7 +84,8 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
     const seconds = Math.floor(now() / 1000);
     const payload = { sub: "test-user", iat: seconds, exp: seconds + expiresIn, ...claims };
     if (unsigned) return `${encodePart({ alg: "none", typ: "JWT", ...header })}.${encodePart(payload)}.`;
-    return signWith(undefined, payload, { key: (await signingKey()).privateKey, header });
+    const { publicKey, signer } = await signingKey();
+    return assembleToken({ typ: "JWT", kid: publicKey.kid, ...header, alg } as { alg: Algorithm }, payload, signer);
   }
   const token: TestIssuer["token"] = (claims, how) => mint({ iss: issuer, aud: audience, ...claims }, how);
 

@@ -1,0 +1,110 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { startWorkerd } from "../../scripts/workerd.ts";
+import { AUTHORIZER_EVENTS, HTTP_FRONTS } from "../support/events.js";
+import { freePort, send } from "../support/http.js";
+import { eventually, mustRun, run, startProcess, useFolder } from "../support/process.js";
+import { startProvider } from "../support/provider.js";
+
+const folder = useFolder();
+const DEMO_CODE = /issuer\.test|test-user|createTestIssuer|PRIVATE KEY-----\\n/;
+
+async function trustedToken() {
+  const { kit, issuer, hits } = await startProvider({ now: Date.now });
+  return { hits, token: await kit.token(), env: { JOTGATE_ISSUER: issuer, JOTGATE_AUDIENCE: "api" } };
+}
+
+test("wrangler's bundle holds only Worker code, and its cron fetches keys that a request then uses", async () => {
+  const output = await mustRun("wrangler", ["deploy", "--dry-run", "--outdir", join(folder, "worker")], {
+    env: { WRANGLER_SEND_METRICS: "false" },
+  });
+  expect(output).toContain("JOTGATE_KV");
+  const script = readFileSync(join(folder, "worker/worker.js"), "utf8");
+  expect(script).not.toMatch(DEMO_CODE);
+  expect(script).not.toMatch(/node:|DynamoDB|execute-api/);
+
+  const { hits, token, env } = await trustedToken();
+  const { url, miniflare } = await startWorkerd(script, { bindings: env });
+  onTestFinished(() => miniflare.dispose());
+  const cron = /crons = \["(.+)"\]/.exec(readFileSync("wrangler.toml", "utf8"))[1];
+  expect([(await (await miniflare.getWorker()).scheduled({ cron })).outcome, hits.length]).toEqual(["ok", 2]);
+  expect([(await send(url, "/verify", { token })).json.valid, hits.length]).toEqual([true, 2]);
+});
+
+test("the packaged Lambda code answers, in a stack with least privilege", async () => {
+  await mustRun("serverless", ["package", "--package", join(folder, "stack")]);
+  await mustRun("python3", ["-m", "zipfile", "-e", join(folder, "stack/jotgate.zip"), join(folder, "task")]);
+  const code = join(folder, "task/build/lambda");
+  expect([readdirSync(join(folder, "task")), readdirSync(code)]).toEqual([
+    ["build"],
+    ["api.js", "authorizer.js", "package.json", "whoami.js"],
+  ]);
+  const [api, authorizer] = ["api.js", "authorizer.js"].map((name) => readFileSync(join(code, name), "utf8"));
+  expect([DEMO_CODE.test(api + authorizer), /JOTGATE_KV|cf-connecting-ip/.test(api + authorizer)]).toEqual([
+    false,
+    false,
+  ]);
+  expect([api, authorizer].map((source) => source.includes("PatternRouter"))).toEqual([true, false]);
+
+  const { token, env } = await trustedToken();
+  async function invoke(file, event) {
+    const script = `require("./${file}").handler(${JSON.stringify(event)}).then((result) => console.log(JSON.stringify(result)))`;
+    return JSON.parse((await mustRun(process.execPath, ["-e", script], { cwd: code, env })).trim().split("\n").at(-1));
+  }
+  expect((await invoke("api.js", HTTP_FRONTS["Function URL"].toEvent("/verify", { token }))).body).toContain(
+    '"valid":true',
+  );
+  expect((await invoke("authorizer.js", AUTHORIZER_EVENTS["HTTP API 2.0"]("/a", { token }))).isAuthorized).toBe(true);
+
+  const { Resources } = JSON.parse(
+    readFileSync(join(folder, "stack/cloudformation-template-update-stack.json"), "utf8"),
+  );
+  const ofType = (type) =>
+    Object.values(Resources)
+      .filter(({ Type }) => Type === `AWS::${type}`)
+      .map(({ Properties }) => Properties);
+  const [table] = ofType("DynamoDB::Table");
+  expect(table.TimeToLiveSpecification).toEqual({ AttributeName: "expiresAt", Enabled: true });
+  expect(ofType("Lambda::Function")).toMatchObject(
+    Array(3).fill({ Runtime: "nodejs24.x", Environment: { Variables: { JOTGATE_TABLE: table.TableName } } }),
+  );
+  expect(ofType("Events::Rule")).toMatchObject([{ ScheduleExpression: "rate(5 minutes)" }]);
+  expect(ofType("ApiGatewayV2::Authorizer")).toMatchObject([
+    { AuthorizerResultTtlInSeconds: 0, EnableSimpleResponses: true },
+  ]);
+  const grants = ofType("IAM::Role")
+    .flatMap((role) => role.Policies[0].PolicyDocument.Statement)
+    .filter(({ Action }) => !Action[0].startsWith("logs:"));
+  expect(grants).toEqual([
+    {
+      Effect: "Allow",
+      Action: ["dynamodb:GetItem", "dynamodb:PutItem"],
+      Resource: { "Fn::GetAtt": ["KeyTable", "Arn"] },
+    },
+  ]);
+});
+
+describe.each(["start", "start:lambda"])("npm run %s", (script) => {
+  test("prints commands that work, and Ctrl-C leaves nothing running", { timeout: 120_000 }, async () => {
+    const port = await freePort();
+    // --ignore-scripts skips the rebuild, which would pull dist away from the other tests.
+    const demo = startProcess("npm", ["run", script, "--ignore-scripts"], { env: { PORT: port } });
+    onTestFinished(demo.stop);
+    await eventually(() => expect(demo.output).toContain("Ctrl-C stops"));
+    const [verify, decode] = demo.output.match(/^curl .*/gm);
+    expect(JSON.parse(await mustRun("sh", ["-c", verify]))).toMatchObject({ valid: true, issuer: "demo" });
+    expect(JSON.parse(await mustRun("sh", ["-c", decode]))).toMatchObject({ verified: false, result: "admin" });
+    expect(demo.output).not.toContain("store_failed");
+
+    if (script === "start:lambda") {
+      const whoami = (token) => send(`http://127.0.0.1:${port}`, "/.jotgate/whoami", { token });
+      expect((await whoami(/Bearer ([^']+)/.exec(verify)[1])).json).toMatchObject({ sub: "alice", roles: '["admin"]' });
+      expect([(await whoami()).status, (await whoami("a.b.c")).status]).toEqual([401, 401]);
+    }
+
+    await demo.stop();
+    await eventually(async () => expect((await run("pgrep", ["-g", String(demo.pid), "-r", "R,S,D"])).stdout).toBe(""));
+    await expect(send(`http://127.0.0.1:${port}`, "/health")).rejects.toThrow("ECONNREFUSED");
+  });
+});
