@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { readJsonText } from "../config/json-text.ts";
+import { readJsonText } from "../io/json-text.ts";
 import { type Command, misuse, parseCommandLine } from "./command.ts";
 import { print } from "./output.ts";
 

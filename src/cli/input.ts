@@ -1,7 +1,7 @@
 import { createReadStream, existsSync } from "node:fs";
 import type { Readable } from "node:stream";
-import { requireText } from "../config/json-text.ts";
 import { JotgateError } from "../errors.ts";
+import { requireText } from "../io/json-text.ts";
 import { decodeText } from "../io/text.ts";
 import { misuse } from "./command.ts";
 

@@ -1,5 +1,5 @@
 import { existsSync, writeFileSync } from "node:fs";
-import { readJsonText } from "../config/json-text.ts";
+import { readJsonText } from "../io/json-text.ts";
 import { ALGORITHMS, isAlgorithm } from "../keys/algorithms.ts";
 import { nodePlatform } from "../node/platform.ts";
 import { generateKey } from "../sign/generate.ts";

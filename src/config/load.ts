@@ -1,6 +1,6 @@
 import { atPlace, configError } from "../errors.ts";
+import { readJsonText } from "../io/json-text.ts";
 import { checkDepth, isObject } from "../token/json.ts";
-import { readJsonText } from "./json-text.ts";
 import { type Config, configSchema, type Settings } from "./schema.ts";
 import { placeOf, validate } from "./validate.ts";
 

@@ -1,8 +1,8 @@
 import type * as v from "valibot";
-import { readJsonText, requireText } from "../config/json-text.ts";
 import { validate } from "../config/validate.ts";
 import { JotgateError } from "../errors.ts";
 import { readLimited } from "../io/bytes.ts";
+import { readJsonText, requireText } from "../io/json-text.ts";
 import { MAX_BODY_BYTES } from "../limits.ts";
 import type { Bytes } from "../token/base64.ts";
 import { isObject } from "../token/json.ts";

@@ -46,7 +46,7 @@ function readMaterial(jwk: Jwk, trust: KeyTrust): Key {
   if (jwk.kty === "RSA") return rsaKey(jwkBytes(jwk, "n"), jwkBytes(jwk, "e"));
   if (jwk.kty === "EC" && isCurve(jwk.crv)) return ecKey(jwk.crv, jwkBytes(jwk, "x"), jwkBytes(jwk, "y"));
   if (jwk.kty === "OKP" && jwk.crv === "Ed25519") return ed25519Key(jwkBytes(jwk, "x"));
-  throw unsupported(["secp256k1", "X25519", "X448", "Ed448"].find((name) => name === jwk.crv));
+  throw unsupported(["secp256k1", "X25519", "X448", "Ed448"].find((name) => name === jwk.crv) ?? 'its "kty" or "crv"');
 }
 
 export function kidOf(jwk: Jwk): string | undefined {

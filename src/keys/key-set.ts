@@ -22,7 +22,8 @@ export function listKeys(input: unknown): ListedKey[] {
   if (Array.isArray(document.keys)) {
     return document.keys.map((value: unknown) => ({ kid: isObject(value) ? kidOf(value) : undefined, value }));
   }
-  if ("kty" in document || "x5c" in document) return [{ kid: kidOf(document), value: document }];
+  if (["kty", "x5c", "crv", "alg"].some((member) => member in document))
+    return [{ kid: kidOf(document), value: document }];
   if ("jwks_uri" in document) throw unusable("found a discovery document; its jwks_uri names the keys");
   return Object.entries(document).map(([kid, value]) => ({ kid, value }));
 }

@@ -1,6 +1,6 @@
-import { decodeText } from "../io/text.ts";
+import { readJsonText, requireText } from "../io/json-text.ts";
 import { type Bytes, decodeBase64 } from "../token/base64.ts";
-import { type Json, parseJson } from "../token/json.ts";
+import { parseJson } from "../token/json.ts";
 import { unquote } from "../token/paste.ts";
 import { damaged, SEQUENCE } from "./der.ts";
 import { unusable } from "./key.ts";
@@ -15,21 +15,11 @@ export function looksLikeFileName(text: string): boolean {
 
 /** Undoes what shells and variables do to key text, and parses it if it is JSON. */
 export function unwrapKeyText(input: unknown): unknown {
-  const raw = input instanceof Uint8Array ? keyFileText(input) : input;
-  if (typeof raw !== "string") return raw;
-  const trimmed = raw.trim();
+  if (typeof input !== "string" && !(input instanceof Uint8Array)) return input;
+  const trimmed = requireText(input, "the key", "config_invalid").trim();
   const asJsonString = trimmed[0] === '"' ? parseJson(trimmed) : undefined;
   const text = (typeof asJsonString === "string" ? asJsonString : unquote(trimmed)).trim();
-  if (text[0] !== "{" && text[0] !== "[") return text;
-  const document: Json | undefined = parseJson(text);
-  if (document === undefined) throw unusable("found text that starts like JSON but is not valid JSON");
-  return document;
-}
-
-function keyFileText(bytes: Uint8Array): string {
-  const text = decodeText(bytes);
-  if (text === undefined) throw unusable("found binary data; give the key as PEM or JWK text");
-  return text;
+  return text[0] === "{" || text[0] === "[" ? readJsonText(text, "the key text", "config_invalid") : text;
 }
 
 export function isEncryptedPem(text: string): boolean {
@@ -41,6 +31,7 @@ export function withRealLineBreaks(text: string): string {
 }
 
 function describeNonKey(text: string): string {
+  if (text === "") return "the text is empty";
   if (looksLikeFileName(text)) return "found what looks like a file's name; give the file's contents";
   if (/^https?:\/\//.test(text)) return "found a URL; give it as jwksUri";
   if (/^(?:ssh-|ecdsa-sha2-)/.test(text)) return "found an OpenSSH key; convert it with ssh-keygen -e -m PKCS8";

@@ -1,6 +1,6 @@
 import { type ErrorCode, JotgateError } from "../errors.ts";
-import { decodeText } from "../io/text.ts";
 import { type Json, parseJson } from "../token/json.ts";
+import { decodeText } from "./text.ts";
 
 const SPACE = /[ \t\r\n]*/y;
 const STRING = /"(?:[ !#-[\]-\uffff]|\\["\\/bfnrt]|\\u[\da-fA-F]{4})*"/y;
