@@ -7,10 +7,14 @@ import { workerd } from "./workerd.ts";
 /** The simulation test's week, for its provider and store traffic. */
 async function simulation(): Promise<void> {
   const { simulate } = await import(new URL("../test/keys/simulation.js", import.meta.url).href);
-  for (const instances of [50, 300]) {
-    for (const schedule of [true, false])
-      console.log({ instances, schedule, ...(await simulate({ seed: 1, instances, schedule })) });
-  }
+  const weeks = [
+    { instances: 50, schedule: true, replays: true },
+    { instances: 50, schedule: true, replays: false },
+    { instances: 50, schedule: false, replays: false },
+    { instances: 300, schedule: true, replays: false },
+    { instances: 300, schedule: false, replays: false },
+  ];
+  for (const week of weeks) console.log({ ...week, ...(await simulate({ seed: 1, ...week })) });
 }
 
 const PARTS = { firstSight, repeated, scale, workerd, cold, limits, simulation };

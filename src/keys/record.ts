@@ -23,6 +23,9 @@ export interface KeyRecord {
 }
 
 const FORMAT_VERSION = 1;
+// The shipped schedules run every 5 minutes, and KV may take another to spread a write.
+const DUE_AHEAD_SECONDS = 420;
+const DUE_AHEAD_SHARE = 0.6;
 
 export function locationId({ kind, url }: KeyLocation): string {
   return `${kind}:${url}`;
@@ -30,6 +33,11 @@ export function locationId({ kind, url }: KeyLocation): string {
 
 export function expiryOf(record: KeyRecord): number {
   return record.fetchedAt + record.lifetime * 1000;
+}
+
+/** Whether the schedule should replace it now. */
+export function isDue(record: KeyRecord, now: number): boolean {
+  return expiryOf(record) - now <= Math.min(DUE_AHEAD_SECONDS, record.lifetime * DUE_AHEAD_SHARE) * 1000;
 }
 
 export function isNewer(record: KeyRecord, than: KeyRecord | undefined): boolean {

@@ -4,7 +4,7 @@ import { formatTime } from "../token/time.ts";
 import type { KeySet } from "./key.ts";
 import { fingerprintOf } from "./key-set.ts";
 import { askProvider } from "./provider.ts";
-import { expiryOf, isNewer, type KeyLocation, type KeyRecord } from "./record.ts";
+import { expiryOf, isDue, isNewer, type KeyLocation, type KeyRecord } from "./record.ts";
 import { SingleFlight } from "./single-flight.ts";
 import {
   type Background,
@@ -19,9 +19,6 @@ import { StoredKeys } from "./stored-keys.ts";
 
 const MAX_BACKOFF_COOLDOWNS = 12;
 const MIN_BACKOFF_MS = 100;
-// The shipped schedules run every 5 minutes, and KV may take another to spread a write.
-const DUE_AHEAD_SECONDS = 420;
-const DUE_AHEAD_SHARE = 0.6;
 
 /** The query is left out because it may hold a credential. */
 function displayUrl(url: string): string {
@@ -95,11 +92,7 @@ export class RemoteKeys implements KeySource {
   }
 
   async refresh(force: boolean): Promise<void> {
-    const isAhead = (): boolean => {
-      if (force || !this.#held) return false;
-      const aheadSeconds = Math.min(DUE_AHEAD_SECONDS, this.#held.lifetime * DUE_AHEAD_SHARE);
-      return this.#overdueSeconds() < -aheadSeconds;
-    };
+    const isAhead = (): boolean => !force && this.#held !== undefined && !isDue(this.#held, this.#context.now());
     let done = isAhead();
     while (!done) done = (await this.#update(isAhead, true)) || isAhead();
   }

@@ -1,8 +1,8 @@
 import { withDeadline } from "../io/deadline.ts";
 import type { Log } from "../io/log.ts";
 import { fingerprintOf } from "./key-set.ts";
-import { decodeRecord, encodeRecord, type KeyLocation, type KeyRecord, locationId } from "./record.ts";
-import type { CacheContext } from "./source.ts";
+import { decodeRecord, encodeRecord, isDue, type KeyLocation, type KeyRecord, locationId } from "./record.ts";
+import { type CacheContext, NO_KEYS } from "./source.ts";
 
 // 288 writes a day and a burst of 12 make 300. The last few are kept for keys that changed.
 const MS_PER_WRITE = 300_000;
@@ -19,7 +19,8 @@ export class StoredKeys {
   readonly #location: KeyLocation;
   readonly #log: Log;
   readonly #name: string;
-  #storedFingerprint = "";
+  /** What the store held when we last read or wrote it. */
+  #known: KeyRecord | undefined;
   #writesLeft = WRITE_BURST;
   #countedAt: number | undefined;
 
@@ -40,20 +41,21 @@ export class StoredKeys {
       if (!record || record.fetchedAt > now() + MAX_CLOCK_LEAD_MS) {
         throw new Error("the record is corrupt or of another format");
       }
-      this.#storedFingerprint = fingerprintOf(record.set);
+      this.#known = record;
       return { ...record, lifetime: Math.min(record.lifetime, Math.max(settings.maxTtl, settings.ttl)) };
     });
   }
 
   async write(record: KeyRecord): Promise<void> {
     const { store, settings } = this.#context;
-    const fingerprint = fingerprintOf(record.set);
-    const changed = fingerprint !== this.#storedFingerprint;
-    // Callers can make us ask for keys that never existed; that is not worth a write.
-    if (!store || (!changed && fingerprint === "") || !this.#spendWrite(changed)) return;
+    const known = this.#known;
+    const changed = fingerprintOf(record.set) !== fingerprintOf(known?.set ?? NO_KEYS);
+    // Callers can cause fetches with made-up kids. A fetch that brings no news is not worth a write.
+    const isNews = changed || (known !== undefined && isDue(known, record.fetchedAt));
+    if (!store || !isNews || !this.#spendWrite(changed)) return;
     await this.#attempt("write", async () => {
       await store.put(this.#name, encodeRecord(this.#location, record), Math.ceil(record.lifetime + settings.maxStale));
-      this.#storedFingerprint = fingerprint;
+      this.#known = record;
     });
   }
 

@@ -148,7 +148,7 @@ onPlatforms((platform) => {
         );
         expect([new Set(verdicts), hits.length]).toEqual([new Set(["key_not_found"]), batch < 10 ? 1 : 2]);
       }
-      expect((await app.state()).store.reads).toBe(3);
+      expect((await app.state()).store).toEqual({ reads: 3, writes: 1 });
     });
 
     test("failed tries count, and the answer is 503 because the key may be new", async () => {

@@ -63,10 +63,10 @@ function laggingStore(world, random) {
 }
 
 /**
- * Every instance sees a request about once a minute, and is replaced about once in six hours. A tenth of the requests
- * carry the last withdrawn key's token. Default cache settings; the provider sends no Cache-Control.
+ * Every instance sees a request about once a minute, and is replaced about once in six hours. With `replays`, a tenth
+ * of the requests in the three hours after a withdrawal carry that key's token. The cache settings are the defaults.
  */
-export async function simulate({ seed, instances: count = 50, days = 7, schedule }) {
+export async function simulate({ seed, instances: count = 50, days = 7, schedule, replays = true }) {
   const random = seededRandom(seed);
   const keys = await planKeys(random, days);
   const outages = planOutages(random, days);
@@ -103,7 +103,7 @@ export async function simulate({ seed, instances: count = 50, days = 7, schedule
       world.now = tick + (request * STEP) / requests;
       const index = Math.floor(random() * count);
       if (random() < 1 / 360) instances[index] = start(index);
-      const isStolen = withdrawn && tick - withdrawn.withdrawnAt < 3 * HOUR && random() < 0.1;
+      const isStolen = replays && withdrawn && tick - withdrawn.withdrawnAt < 3 * HOUR && random() < 0.1;
       const accepted = await instances[index].verify((isStolen ? withdrawn : current).token).then(Boolean, () => false);
       await Promise.all(pending.splice(0));
       tally[isStolen ? "withdrawn" : "good"]++;
