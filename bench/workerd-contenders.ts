@@ -3,7 +3,7 @@ import { createLocalJWKSet, type JWK, jwtVerify } from "jose";
 import { createWorker } from "jotgate/workers";
 
 interface Env {
-  CONTENDER: "empty" | "signature" | "jose" | "jotgate";
+  CONTENDER: "empty" | "signature" | "jose" | "jose as a check" | "jotgate";
   JOTGATE_CONFIG: string;
 }
 
@@ -22,6 +22,14 @@ async function build({ CONTENDER, JOTGATE_CONFIG }: Env): Promise<Handler> {
     return new Hono().get(PATH, async (c) => {
       await jwtVerify(tokenIn(c.req.header("authorization")), key, { issuer, audience });
       return c.body(null);
+    });
+  }
+  if (CONTENDER === "jose as a check") {
+    // With what our route must also do: read the gateway's two headers, and forbid caching.
+    return new Hono().get(PATH, async (c) => {
+      if (!c.req.header("x-forwarded-method") || !c.req.header("x-forwarded-uri")) return c.body(null, 400);
+      await jwtVerify(tokenIn(c.req.header("authorization")), key, { issuer, audience });
+      return new Response(null, { headers: { "cache-control": "no-store" } });
     });
   }
   let parts: [Uint8Array<ArrayBuffer>, Uint8Array<ArrayBuffer>] | undefined;

@@ -23,6 +23,7 @@ export async function workerd(): Promise<void> {
     "bare signature check": ["signature", {}],
     "jotgate, cache off": ["jotgate", { tokenCache: 0 }],
     "Hono + jose": ["jose", {}],
+    "Hono + jose, with our headers": ["jose as a check", {}],
   } as const;
   const rounds: Record<string, Round> = {};
   const stops: (() => Promise<void>)[] = [];
@@ -35,11 +36,12 @@ export async function workerd(): Promise<void> {
     rounds[name] = () => requestsPerSecond(origin, token);
     stops.push(() => miniflare.dispose());
   }
-  const figures = await interleave(15, rounds).finally(() => Promise.all(stops.map((stop) => stop())));
+  const figures = await interleave(31, rounds).finally(() => Promise.all(stops.map((stop) => stop())));
   const of = (a: keyof typeof setUps, b: keyof typeof setUps): number =>
     (figures[a] as number) / (figures[b] as number);
   report("workerd under wrk, /auth/caddy, RS256 (requests a second)", figures);
   ratio("repeated token against the empty route", of("jotgate, repeated token", "empty Hono route"), { atLeast: 0.85 });
   ratio("with a rule and a header", of("the same, with a rule and a header", "empty Hono route"));
   ratio("cache off against Hono + jose", of("jotgate, cache off", "Hono + jose"), { atLeast: 1 });
+  ratio("the same, with our headers", of("jotgate, cache off", "Hono + jose, with our headers"));
 }

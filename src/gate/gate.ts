@@ -94,12 +94,16 @@ export class Gate {
       if (!token && isOptional) return ANONYMOUS;
       if (!token) throw this.locations.missing(request);
 
-      const allow = (verified: Verified): Decision => {
-        for (const match of matches) enforce(match.rule.checks, verified, match);
-        return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
+      const judge = (verified: Verified): Decision => {
+        try {
+          for (const match of matches) enforce(match.rule.checks, verified, match);
+          return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
+        } catch (thrown) {
+          return refuse(thrown);
+        }
       };
       const known = this.#engine.recall(token);
-      return known ? allow(known) : this.#engine.verify(token, request.background).then(allow).catch(refuse);
+      return known ? judge(known) : this.#engine.verify(token, request.background).then(judge, refuse);
     } catch (thrown) {
       return refuse(thrown);
     }

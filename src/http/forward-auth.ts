@@ -36,16 +36,19 @@ function removalsForEnvoy(gate: Gate, identity: HeaderPairs): string {
 }
 
 export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
+  let template: Response | undefined;
+
   function answer(request: GateRequest, decision: Decision, isEnvoy: boolean): Response {
     if (decision.outcome === "refuse") return answerInstead(gate, request, decision);
     // Any 2xx sends the request on, so a preflight is the origin's to answer.
     const identity = decision.outcome === "allow" ? decision.identity : [];
-    // workerd takes an object faster than a list of pairs.
-    const headers: Record<string, string> = { "cache-control": "no-store" };
-    for (const [name, value] of identity) headers[name] = value;
     const removals = isEnvoy && removalsForEnvoy(gate, identity);
-    if (removals) headers["x-envoy-auth-headers-to-remove"] = removals;
-    return new Response(null, { headers });
+    // Copying a response's headers costs workerd a third of what reading them from an object does.
+    template ??= new Response(null, { headers: { "cache-control": "no-store" } });
+    const response = new Response(null, template);
+    for (const [name, value] of identity) response.headers.set(name, value);
+    if (removals) response.headers.set("x-envoy-auth-headers-to-remove", removals);
+    return response;
   }
 
   const endpoint = (path: string, originalOf: (check: Incoming) => GateRequest): Endpoint => ({

@@ -3,7 +3,7 @@ import { JotgateError } from "../errors.ts";
 import type { Algorithm } from "../keys/algorithms.ts";
 import type { Key, KeySet } from "../keys/key.ts";
 import type { Background, KeyNeed } from "../keys/source.ts";
-import { decodeBase64, utf8Bytes } from "../token/base64.ts";
+import { signatureBytes, utf8Bytes } from "../token/base64.ts";
 import type { JwtHeader } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import type { ParsedToken, TokenContent } from "../token/parse.ts";
@@ -53,15 +53,23 @@ function servesIssuer(key: Key, { spec }: Issuer): boolean {
   return key.issuer.replace("{tenantid}", spec.keyTenant).includes(`/${spec.keyTenant}/`);
 }
 
-export function keysToTry(set: KeySet, { token, issuer, algorithm }: SignatureQuestion): Key[] {
+function keysToTry(set: KeySet, { token, issuer, algorithm }: SignatureQuestion): Key[] {
   const fits = (key: Key): boolean => key.algorithms.includes(algorithm as Algorithm) && servesIssuer(key, issuer);
-  const keys = keysNamed(set, kidIn(token)).filter(fits);
-  return keys.length > MAX_KEYS_TRIED ? keys.slice(0, MAX_KEYS_TRIED) : keys;
+  return keysNamed(set, kidIn(token)).filter(fits).slice(0, MAX_KEYS_TRIED);
 }
 
 function expiredSince({ token, issuer, now }: SignatureQuestion): number | undefined {
   const exp = expiryIn(token, issuer.spec);
   return typeof exp === "number" && now / 1000 >= exp + (issuer.spec.leeway ?? DEFAULT_LEEWAY) ? exp : undefined;
+}
+
+function needOf(question: SignatureQuestion, tried?: KeySet): KeyNeed {
+  return {
+    kid: kidIn(question.token),
+    expired: expiredSince(question) !== undefined,
+    isMetBy: (set) => set !== tried && keysToTry(set, question).length > 0,
+    background: question.background,
+  };
 }
 
 function badSignature(): JotgateError {
@@ -84,7 +92,7 @@ function whyRefused(set: KeySet, question: SignatureQuestion): JotgateError {
 
 async function askHook(hook: SignatureHook, token: ParsedToken): Promise<boolean> {
   try {
-    const signature = decodeBase64(token.signature) ?? new Uint8Array();
+    const signature = signatureBytes(token.signature);
     return (await hook(utf8Bytes(token.signingInput), signature, toPlain(token.header) as JwtHeader)) === true;
   } catch {
     throw new JotgateError("keys_unavailable", "The verifySignature function failed.");
@@ -97,27 +105,10 @@ export type SignatureJudge = (question: SignatureQuestion) => Promise<Proof | un
 export function createSignatureJudge(backend: SignatureBackend): SignatureJudge {
   const imported = new WeakMap<Key, Partial<Record<Algorithm, SignatureCheck>>>();
 
-  async function findSigner(set: KeySet, question: SignatureQuestion): Promise<Key | undefined> {
-    const { signingInput, signature } = question.token;
-    const algorithm = question.algorithm as Algorithm;
-    for (const key of keysToTry(set, question)) {
-      try {
-        let check = imported.get(key)?.[algorithm];
-        if (!check) {
-          check = await backend(key, algorithm);
-          imported.set(key, { ...imported.get(key), [algorithm]: check });
-        }
-        if (await check(signingInput, signature)) return key;
-      } catch {
-        // Platforms throw for a signature of the wrong size or a point off the curve. Neither verifies.
-      }
-    }
-    return undefined;
-  }
-
-  function needOf(question: SignatureQuestion, isMetBy: KeyNeed["isMetBy"]): KeyNeed {
-    const { token, background } = question;
-    return { kid: kidIn(token), expired: expiredSince(question) !== undefined, isMetBy, background };
+  async function importKey(key: Key, algorithm: Algorithm): Promise<SignatureCheck> {
+    const check = await backend(key, algorithm);
+    imported.set(key, { ...imported.get(key), [algorithm]: check });
+    return check;
   }
 
   return async (question) => {
@@ -135,16 +126,23 @@ export function createSignatureJudge(backend: SignatureBackend): SignatureJudge 
     }
 
     const fresh = issuer.keys.fresh(now, kid);
-    let set = fresh ?? (await issuer.keys.get(needOf(question, (held) => keysToTry(held, question).length > 0)));
-    let key = await findSigner(set, question);
-    // Unless the kid is known, the signer may be a key that we have not seen yet. Fetched keys were sought already.
-    const isKidKnown = (held: KeySet): boolean => kid !== undefined && held.keys.some((each) => each.kid === kid);
-    if (!key && !isKidKnown(set) && (fresh || keysToTry(set, question).length > 0)) {
-      const tried = set;
-      set = await issuer.keys.get(needOf(question, (held) => held !== tried && keysToTry(held, question).length > 0));
-      if (set !== tried) key = await findSigner(set, question);
+    let set = fresh ?? (await issuer.keys.get(needOf(question)));
+    for (let isFirstSet = true; ; isFirstSet = false) {
+      const keys = keysToTry(set, question);
+      for (const key of keys) {
+        try {
+          const check = imported.get(key)?.[algorithm] ?? (await importKey(key, algorithm));
+          if (await check(token.signingInput, token.signature)) return { key, set };
+        } catch {
+          // Platforms throw for a signature of the wrong size or a point off the curve. Neither verifies.
+        }
+      }
+      // Unless the kid is known, the signer may be a key that we have not seen. `get` has looked if none fitted.
+      const isKidKnown = kid !== undefined && set.keys.some((key) => key.kid === kid);
+      const mayBeNew = isFirstSet && !isKidKnown && (fresh !== undefined || keys.length > 0);
+      const next: KeySet = mayBeNew ? await issuer.keys.get(needOf(question, set)) : set;
+      if (next === set) throw whyRefused(set, question);
+      set = next;
     }
-    if (!key) throw whyRefused(set, question);
-    return { key, set };
   };
 }

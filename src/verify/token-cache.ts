@@ -48,7 +48,7 @@ export class TokenCache {
   }
 
   get(token: string): Entry | undefined {
-    const entry = this.#entries.get(slotOf(token));
+    const entry = this.#maxEntries === 0 ? undefined : this.#entries.get(slotOf(token));
     return entry?.token === token ? entry : undefined;
   }
 

@@ -1,5 +1,5 @@
 import { type Algorithm, hashBits, kindFor } from "../keys/algorithms.ts";
-import { decodeBase64, utf8Bytes } from "../token/base64.ts";
+import { signatureBytes, utf8Bytes } from "../token/base64.ts";
 import type { SignatureBackend } from "./backend.ts";
 
 interface WebAlgorithm {
@@ -29,5 +29,5 @@ export const webCryptoBackend: SignatureBackend = async (key, algorithm) => {
   const imported = await importWebKey(key.material, algorithm, "verify");
   const parameters = webAlgorithm(algorithm);
   return (signingInput, signature) =>
-    crypto.subtle.verify(parameters, imported, decodeBase64(signature) ?? new Uint8Array(), utf8Bytes(signingInput));
+    crypto.subtle.verify(parameters, imported, signatureBytes(signature), utf8Bytes(signingInput));
 };

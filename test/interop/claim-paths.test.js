@@ -18,6 +18,9 @@ const { value } = fc.letrec((tie) => ({
   ),
 }));
 
+// jq 1.6 takes .e2 for a number.
+const BARE_NAME = /^(?!e\d+$)[a-z_]\w*$/i;
+
 /** Every spelling of the last step, to every claim that exists. */
 function pathsIn(node, prefix) {
   if (typeof node !== "object" || node === null) return [];
@@ -25,7 +28,7 @@ function pathsIn(node, prefix) {
     const quoted = JSON.stringify(key);
     const steps = Array.isArray(node)
       ? [`[${key}]`, `[${key - node.length}]`]
-      : [`.${quoted}`, `${prefix ? "" : "."}[${quoted}]`, ...(/^[a-z_]\w*$/i.test(key) ? [`.${key}`] : [])];
+      : [`.${quoted}`, `${prefix ? "" : "."}[${quoted}]`, ...(BARE_NAME.test(key) ? [`.${key}`] : [])];
     return [...steps.map((step) => prefix + step), ...pathsIn(child, prefix + steps[index % steps.length])];
   });
 }
