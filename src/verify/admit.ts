@@ -13,7 +13,7 @@ export function checkHeader({ header }: TokenContent): void {
 }
 
 export function pickIssuer({ header, payload }: TokenContent, issuers: Issuers): Issuer {
-  const named = issuers.get(payload.iss ?? header.iss);
+  const named = issuers.get(payload.iss === undefined ? header.iss : payload.iss);
   if (named && (payload.iss !== undefined || named.spec.claimsInHeader)) return named;
   const fallback = issuers.get(false);
   if (fallback) return fallback;

@@ -71,10 +71,8 @@ test.each([
   expect(await verdict(verifierFor(entry).verify(byHand(header)))).toBe(expected);
 });
 
-test("iss in the header picks no ordinary entry", async () => {
-  expect(await verdict(verifierFor().verify(byHand({ iss: ISSUER.issuer }, { iss: undefined })))).toBe(
-    "issuer_unknown",
-  );
+test.each([undefined, null])("iss in the header picks no ordinary entry when the claim is %s", async (iss) => {
+  expect(await verdict(verifierFor().verify(byHand({ iss: ISSUER.issuer }, { iss })))).toBe("issuer_unknown");
 });
 
 test("padded parts verify as they were signed", async () => {
