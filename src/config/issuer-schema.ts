@@ -81,7 +81,7 @@ const PRESET_SCHEMAS = {
     preset("cognito", {
       userPoolId: matching(/^[a-z\d-]+_\w+$/, "a pool id such as eu-west-1_AbC123"),
       clientId: names,
-      tokenUse,
+      tokenUse: v.optional(oneOrMany(tokenUse.wrapped)),
     }),
   auth0: () => preset("auth0", { domain: oneOrMany(host), audience: names, clientId: optionalNames, typ }),
   okta: () =>

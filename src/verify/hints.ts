@@ -88,7 +88,7 @@ export function hintFor(outcome: Outcome, { now, text, token }: Findings): strin
   }
   const nearMiss = name === "iss" || name === "aud" ? nearMissHint(name, outcome) : undefined;
   if (nearMiss) return nearMiss;
-  if (/^(?:aud|typ|scopes|claim \.(?:token_use|typ|cid|azp|appid|client_id))$/.test(name) && isIdToken(token)) {
+  if (/^(?:aud|typ|scopes|claim \.(?:token_use|typ|cid|azp|appid))$/.test(name) && isIdToken(token)) {
     return "This looks like an ID token, which is meant for the client. Send the access token.";
   }
   return code === "key_not_found" ? "The key was withdrawn, or the token is from another environment." : undefined;

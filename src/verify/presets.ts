@@ -2,7 +2,7 @@ import type { Conditions } from "../config/condition-schema.ts";
 import type { PresetConfig, PresetName } from "../config/issuer-schema.ts";
 import { JotgateError } from "../errors.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
-import { isObject, toList } from "../token/json.ts";
+import { isObject, type JsonObject, toList } from "../token/json.ts";
 import { type Check, simpleCheck } from "./check.ts";
 import type { IssuerSpec } from "./claim-checks.ts";
 
@@ -40,6 +40,14 @@ function refuseClaim(claim: string, value: unknown, message: string): Check {
   const judge = (actual: unknown): JotgateError | undefined =>
     actual === value ? new JotgateError("claim_invalid", message) : undefined;
   return simpleCheck(`claim .${claim}`, `not ${value}`, ({ payload }) => payload[claim], judge);
+}
+
+function clientCheck(clientId: string | string[], clientIn: (claims: JsonObject) => unknown): Check {
+  const judge = (client: unknown): JotgateError | undefined =>
+    toList<unknown>(clientId).includes(client)
+      ? undefined
+      : new JotgateError("claim_invalid", "The token was issued to another client.");
+  return simpleCheck("client", clientId, ({ payload }) => clientIn(payload), judge);
 }
 
 function firebase({ kind = "id", projectIds, projectNumbers, tenant }: PresetConfig<"firebase">): IssuerSpec[] {
@@ -84,7 +92,11 @@ const PRESETS: { [Name in PresetName]: (config: PresetConfig<Name>) => IssuerSpe
         issuer,
         audience: tokenUse === "id" && clientId,
         jwksUri: `${issuer}/.well-known/jwks.json`,
-        mandatory: pin({ ".token_use": tokenUse, ".client_id": tokenUse === "access" && clientId }),
+        mandatory: pin({ ".token_use": tokenUse }),
+        refuse:
+          tokenUse === "id"
+            ? []
+            : [clientCheck(clientId, (claims) => (claims.token_use === "id" ? claims.aud : claims.client_id))],
       };
     }),
 
@@ -96,7 +108,7 @@ const PRESETS: { [Name in PresetName]: (config: PresetConfig<Name>) => IssuerSpe
       algorithms: ["RS256", "PS256"],
       typ,
       // The default profile names the client in azp, the RFC 9068 profile in client_id.
-      refuse: clientId === undefined ? [] : [clientCheck(clientId)],
+      refuse: clientId === undefined ? [] : [clientCheck(clientId, (claims) => claims.azp ?? claims.client_id)],
     })),
 
   okta: ({ domain, server = "default", audience, clientId, tokenUse = "access" }) => {
@@ -229,14 +241,6 @@ const PRESETS: { [Name in PresetName]: (config: PresetConfig<Name>) => IssuerSpe
     return [{ ...ES256, ...rules, issuer, audience: false, jwksUri, mandatoryHeader }];
   },
 };
-
-function clientCheck(clientId: string | string[]): Check {
-  const judge = (client: unknown): JotgateError | undefined =>
-    toList<unknown>(clientId).includes(client)
-      ? undefined
-      : new JotgateError("claim_invalid", "The token was issued to another client.");
-  return simpleCheck("client", clientId, ({ payload }) => payload.azp ?? payload.client_id, judge);
-}
 
 /** The ordinary entries that a preset stands for, one for each issuer. */
 export function expandPreset(config: PresetConfig): IssuerSpec[] {

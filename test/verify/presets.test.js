@@ -81,6 +81,17 @@ const CASES = {
       [{ token_use: "access" }, "claim_invalid"],
     ],
   },
+  "cognito, both kinds": {
+    entry: { preset: "cognito", userPoolId: "eu-west-1_Ab1", clientId: "app", tokenUse: ["id", "access"] },
+    url: `${POOL}/.well-known/jwks.json`,
+    claims: { iss: POOL, token_use: "access", client_id: "app" },
+    others: [
+      [{ token_use: "id", aud: "app" }, "ok"],
+      [{ token_use: "id", aud: "other" }, "claim_invalid"],
+      [{ client_id: "other", aud: "app" }, "claim_invalid"],
+      [{ token_use: undefined }, "claim_invalid"],
+    ],
+  },
   auth0: {
     entry: { preset: "auth0", domain: "t.auth0.com", audience: "https://api", clientId: "app" },
     url: "https://t.auth0.com/.well-known/jwks.json",
