@@ -17,6 +17,8 @@ import {
 } from "./source.ts";
 import { StoredKeys } from "./stored-keys.ts";
 
+type Update = (isDone: () => boolean) => Promise<boolean>;
+
 const MAX_BACKOFF_COOLDOWNS = 12;
 const MIN_BACKOFF_MS = 100;
 
@@ -66,7 +68,8 @@ export class RemoteKeys implements KeySource {
     const isMet = (): boolean => need.isMetBy(this.#usable() ?? NO_KEYS);
     if (!need.expired && this.#usable()) await this.#seek(update, untried, isMet);
 
-    const set = this.#usable();
+    // Keys fetched for this very request serve it, however short their lifetime.
+    const set = untried() || this.#failure ? this.#usable() : this.#held?.set;
     // While the provider is failing, an unknown key may be a new one: that is our trouble, not the token's.
     if (!set || (this.#failure && !need.expired && !isMet())) {
       const reason = this.#failure?.message ?? "they have expired";
@@ -222,5 +225,3 @@ export class RemoteKeys implements KeySource {
     this.#staleUses = 0;
   }
 }
-
-type Update = (isDone: () => boolean) => Promise<boolean>;

@@ -1,7 +1,7 @@
 import { stringifyJson } from "./json.ts";
 import { formatTime, relativeTime } from "./time.ts";
 
-export const TIME_CLAIMS: readonly string[] = ["exp", "nbf", "iat", "auth_time", "orig_iat"];
+const TIME_CLAIMS: readonly string[] = ["exp", "nbf", "iat", "auth_time", "orig_iat"];
 
 /** Control and direction characters could redraw a terminal or reorder a line, so they are shown as escapes. */
 export function visible(text: string): string {

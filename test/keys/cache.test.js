@@ -115,6 +115,12 @@ onPlatforms((platform) => {
     expect(hits).toHaveLength(1);
   });
 
+  test("with no lifetime and no staleness allowed, each request fetches and passes", async () => {
+    const { app, token, provider, hits } = await setUp({ keyCache: { minTtl: 0, maxStale: 0 } });
+    provider.headers = { "cache-control": "no-store" };
+    expect([await app.verdict(token), await app.verdict(token), hits.length]).toEqual(["ok", "ok", 2]);
+  });
+
   test("long expired: the request waits, so a withdrawn key is refused at once", async () => {
     const { app, token, kit, hits, clock } = await warm();
     kit.rotate({ withdraw: true });
