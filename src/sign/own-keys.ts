@@ -13,7 +13,7 @@ import { mediaType } from "../verify/claim-checks.ts";
 import { DEVICE_AUDIENCE } from "../verify/device.ts";
 import { buildIssuer, type Issuer } from "../verify/issuers.ts";
 import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "./private-key.ts";
-import { assembleToken, chooseAlgorithm, importing, type Signer, signerFor } from "./signer.ts";
+import { assembleToken, chooseAlgorithm, type Signer, signerFor, usingKey } from "./signer.ts";
 
 export const ASSERTION_TYPE = "jotgate-assertion+jwt";
 
@@ -29,7 +29,7 @@ function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined): Si
 }
 
 async function verifyingKey(key: SigningKey): Promise<Key> {
-  const { kind, material } = readJwk(await importing(key.jwk), { allowShortSecret: true });
+  const { kind, material } = readJwk(await usingKey(key.jwk), { allowShortSecret: true });
   // A secret gets no thumbprint: that would put a hash of it into every token.
   const kid = key.kid ?? (kind === "oct" ? undefined : await thumbprintOf(material));
   return { kind, material, kid, algorithms: key.algorithms };

@@ -24,7 +24,7 @@ export function chooseAlgorithm(key: SigningKey, wanted: Algorithm | undefined):
 }
 
 /** Platforms' own errors about a key are dropped: they say little, and might quote it. */
-export async function importing<T>(work: () => Promise<T>): Promise<T> {
+export async function usingKey<T>(work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
@@ -33,9 +33,9 @@ export async function importing<T>(work: () => Promise<T>): Promise<T> {
 }
 
 export async function signerFor(key: SigningKey, algorithm: Algorithm): Promise<Signer> {
-  const imported = await importing(async () => importWebKey(await key.jwk(), algorithm, "sign"));
+  const imported = await usingKey(async () => importWebKey(await key.jwk(), algorithm, "sign"));
   const parameters = webAlgorithm(algorithm);
-  return (signingInput) => crypto.subtle.sign(parameters, imported, signingInput);
+  return (signingInput) => usingKey(() => crypto.subtle.sign(parameters, imported, signingInput));
 }
 
 /** Key services give ECDSA signatures in DER, and a JWT wants the two numbers side by side. */

@@ -70,6 +70,7 @@ describe.each([
     [{ secret: SECRET, alg: "RS256" }, "does not fit"],
     [{ key: keyPair("RSA-1024").pem }, "1024 bits"],
     [{ key: keyPair("secp256k1").pem }, "secp256k1"],
+    [{ key: { ...rsa.privateJwk, p: "Ag" } }, "damaged"],
     [{ key: "private.pem" }, "file's name"],
     [{ key: encrypted }, "passphrase"],
     [{ secret: "short" }, "too short"],
