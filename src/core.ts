@@ -44,7 +44,6 @@ export interface Core {
   gate: Gate;
   keys: KeyAdmin;
   ownKeys: OwnKeys | undefined;
-  log: Log;
 }
 
 const DEFAULT_TOKEN_CACHE = 10_000;
@@ -75,6 +74,5 @@ export function createCore(config: unknown, options: Options, platform: Platform
     gate: new Gate(settings, engine, log),
     keys: createKeyAdmin(issuers),
     ownKeys,
-    log,
   };
 }

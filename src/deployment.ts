@@ -2,6 +2,12 @@ import { type ConfigSource, deployedConfig } from "./config/load.ts";
 import { type Core, createCore, logOf, type Options, type Platform } from "./core.ts";
 import { asJotgateError, type JotgateError } from "./errors.ts";
 
+export function reportBadConfig(thrown: unknown, options: Options): JotgateError {
+  const error = asJotgateError(thrown);
+  logOf(options)({ level: "error", event: "config_invalid", detail: error.message });
+  return error;
+}
+
 /** A deployment with bad config must still start, to refuse every request and say why. */
 export function startDeployment(
   argument: ConfigSource | undefined,
@@ -11,8 +17,6 @@ export function startDeployment(
   try {
     return createCore(deployedConfig(argument, options.env ?? platform.env), options, platform);
   } catch (thrown) {
-    const error = asJotgateError(thrown);
-    logOf(options)({ level: "error", event: "config_invalid", detail: error.message });
-    return error;
+    return reportBadConfig(thrown, options);
   }
 }

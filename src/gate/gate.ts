@@ -18,7 +18,7 @@ export type Decision =
 
 export type Allowed = Extract<Decision, { outcome: "allow" }>;
 
-const ANONYMOUS: Allowed = { outcome: "allow", identity: [] };
+export const ANONYMOUS: Allowed = { outcome: "allow", identity: [] };
 const METHOD_OVERRIDES = ["x-http-method-override", "x-http-method", "x-method-override"];
 const TOKEN_IN_TEXT = /eyJ[\w.=%-]{8,}/g;
 

@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 import { type ConfigSource, type Env, variablesIn } from "../config/load.ts";
-import { type Core, createCore, logOf, type Options, type Platform } from "../core.ts";
-import { asJotgateError } from "../errors.ts";
+import { type Core, createCore, type Options, type Platform } from "../core.ts";
+import { reportBadConfig } from "../deployment.ts";
 import type { Allowed, Gate } from "../gate/gate.ts";
 import { joinTarget } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
@@ -50,9 +50,7 @@ export function createMiddleware<Claims>(
     try {
       core ??= createCore(config, { ...options, env: context.env as Env | undefined }, platform);
     } catch (thrown) {
-      const error = asJotgateError(thrown);
-      logOf(options)({ level: "error", event: "config_invalid", detail: error.message });
-      return problemResponse(error);
+      return problemResponse(reportBadConfig(thrown, options));
     }
     const { gate } = core;
     const request = toIncoming(context, urlTarget(context.req.raw), options);

@@ -47,6 +47,11 @@ export function algorithmsFor(kind: KeyKind, declared?: unknown): Algorithm[] {
   return kind === "Ed25519" ? fitting : [declared];
 }
 
+/** Those that at least one of the keys may be used for. */
+export function algorithmsServedBy(keys: readonly { algorithms: readonly Algorithm[] }[]): Algorithm[] {
+  return ALGORITHMS.filter((algorithm) => keys.some((key) => key.algorithms.includes(algorithm)));
+}
+
 export function expandFamilies(names: readonly string[]): Algorithm[] {
   return ALGORITHMS.filter((algorithm) => names.includes(algorithm) || names.includes(algorithm.slice(0, 2)));
 }

@@ -1,7 +1,7 @@
 import type { ConfigSource } from "../config/load.ts";
 import type { Options } from "../core.ts";
 import { JotgateError } from "../errors.ts";
-import type { Allowed, Decision, Gate } from "../gate/gate.ts";
+import { type Allowed, ANONYMOUS, type Decision, type Gate } from "../gate/gate.ts";
 import { foldHeaderName, type GateRequest } from "../gate/request.ts";
 import { stringifyJson } from "../token/json.ts";
 import { type HttpEvent, readEvent, safePath } from "./event.ts";
@@ -98,7 +98,7 @@ function reply(
   gate: Gate,
 ): PolicyResult | SimpleResult {
   if (decision.outcome === "refuse") return refusal(event, decision.error);
-  const allowed: Allowed = decision.outcome === "allow" ? decision : { outcome: "allow", identity: [] };
+  const allowed = decision.outcome === "allow" ? decision : ANONYMOUS;
   const context = contextOf(allowed, gate);
   if (event.version === "2.0") return { isAuthorized: true, context };
 

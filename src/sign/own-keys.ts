@@ -1,6 +1,6 @@
 import type { SigningConfig } from "../config/schema.ts";
 import { atPlace, configError, JotgateError } from "../errors.ts";
-import { ALGORITHMS, type Algorithm } from "../keys/algorithms.ts";
+import { type Algorithm, algorithmsServedBy } from "../keys/algorithms.ts";
 import { type Jwk, readJwk } from "../keys/jwk.ts";
 import type { Key } from "../keys/key.ts";
 import { listKeys } from "../keys/key-set.ts";
@@ -46,7 +46,7 @@ function ownIssuer(config: SigningConfig, source: KeySource, keys: SigningKey[])
     leeway: config.leeway,
     refuse: [simpleCheck("typ", `not ${ASSERTION_TYPE}`, ({ header }) => header.typ, refuseAssertion)],
   };
-  const possible = ALGORITHMS.filter((algorithm) => keys.some((key) => key.algorithms.includes(algorithm)));
+  const possible = algorithmsServedBy(keys);
   return { ...buildIssuer(spec, { source, possible }, PLACE), isOwn: true };
 }
 

@@ -26,7 +26,7 @@ export interface IssuerSpec extends PlainIssuerConfig {
   refuse?: Check[];
 }
 
-export const DEFAULT_LEEWAY = 30;
+const DEFAULT_LEEWAY = 30;
 
 function invalid(message: string): JotgateError {
   return new JotgateError("claim_invalid", message);
@@ -57,6 +57,11 @@ export function expiryIn({ header, payload }: TokenContent, spec: IssuerSpec): u
   return spec.claimsInHeader ? (header.exp ?? payload.exp) : payload.exp;
 }
 
+export function hasExpired(exp: number, now: number, { leeway = DEFAULT_LEEWAY }: IssuerSpec): boolean {
+  // Negated, so that an unknown time counts as expired.
+  return !(now < exp + leeway);
+}
+
 function timeChecks(spec: IssuerSpec): Check[] {
   const { leeway = DEFAULT_LEEWAY, requireExp = true, maxAge, maxLifetime, pastClaims = [] } = spec;
   const checks = [
@@ -64,7 +69,7 @@ function timeChecks(spec: IssuerSpec): Check[] {
       "exp",
       (token) => expiryIn(token, spec),
       requireExp,
-      (exp, now) => (now < exp + leeway ? undefined : new JotgateError("token_expired", expiredAt(exp, now))),
+      (exp, now) => (hasExpired(exp, now, spec) ? new JotgateError("token_expired", expiredAt(exp, now)) : undefined),
     ),
     ...[...new Set(["nbf", "iat", ...pastClaims])].map((name) =>
       timeCheck(

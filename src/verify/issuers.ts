@@ -1,7 +1,7 @@
 import type { IssuerConfig } from "../config/issuer-schema.ts";
 import { atPlace, configError } from "../errors.ts";
 import { parseKeyUrl } from "../io/url.ts";
-import { ALGORITHMS, type Algorithm, expandFamilies, kindFor } from "../keys/algorithms.ts";
+import { ALGORITHMS, type Algorithm, algorithmsServedBy, expandFamilies, kindFor } from "../keys/algorithms.ts";
 import type { KeySet } from "../keys/key.ts";
 import { readKeySet, requireKeys } from "../keys/key-set.ts";
 import { KeysByKid } from "../keys/keys-by-kid.ts";
@@ -47,8 +47,7 @@ export function buildIssuer(spec: IssuerSpec, { source, possible }: IssuerKeys, 
 }
 
 function fixedKeys(set: KeySet): IssuerKeys {
-  const possible = ALGORITHMS.filter((algorithm) => set.keys.some((key) => key.algorithms.includes(algorithm)));
-  return { source: configuredKeys(() => set), possible };
+  return { source: configuredKeys(() => set), possible: algorithmsServedBy(set.keys) };
 }
 
 function locate({ jwksUri, issuer, keyPerKid }: IssuerSpec, place: string): KeyLocation {

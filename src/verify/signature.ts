@@ -8,7 +8,7 @@ import type { JwtHeader } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import type { ParsedToken, TokenContent } from "../token/parse.ts";
 import type { SignatureBackend, SignatureCheck } from "./backend.ts";
-import { DEFAULT_LEEWAY, expiredAt, expiryIn } from "./claim-checks.ts";
+import { expiredAt, expiryIn, hasExpired } from "./claim-checks.ts";
 import type { Issuer } from "./issuers.ts";
 
 /** The key that signed a token, and the set in which it stood. */
@@ -60,7 +60,7 @@ function keysToTry(set: KeySet, { token, issuer, algorithm }: SignatureQuestion)
 
 function expiredSince({ token, issuer, now }: SignatureQuestion): number | undefined {
   const exp = expiryIn(token, issuer.spec);
-  return typeof exp === "number" && now / 1000 >= exp + (issuer.spec.leeway ?? DEFAULT_LEEWAY) ? exp : undefined;
+  return typeof exp === "number" && hasExpired(exp, now / 1000, issuer.spec) ? exp : undefined;
 }
 
 function needOf(question: SignatureQuestion, tried?: KeySet): KeyNeed {
