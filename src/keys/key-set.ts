@@ -38,9 +38,9 @@ function readText(text: string, isMapValue: boolean): Key[] {
   if (isEncryptedPem(text)) throw unusable("found an encrypted private key; give its public half");
   const blocks = readKeyBlocks(text);
   if (isMapValue && blocks[0]?.length === 32) throw unusable("a map from kid to key holds certificates or PEMs");
-  const keys = blocks.slice(0, 1).map(readBlock);
+  const first = blocks.slice(0, 1).map(readBlock);
   // What follows a certificate is the chain that issued it, not more keys to trust.
-  return keys[0]?.notAfter === undefined ? blocks.map(readBlock) : keys;
+  return first[0]?.notAfter === undefined ? [...first, ...blocks.slice(1).map(readBlock)] : first;
 }
 
 export function readListedKey({ kid, value }: ListedKey, trust: KeyTrust): Key[] {

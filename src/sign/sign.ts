@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { type KeyInput, keyEntries } from "../config/issuer-schema.ts";
-import { object, text } from "../config/primitives.ts";
+import { deferred, object, text } from "../config/primitives.ts";
 import { validate } from "../config/validate.ts";
 import { atPlace, configError, JotgateError } from "../errors.ts";
 import { ALGORITHMS, type Algorithm } from "../keys/algorithms.ts";
@@ -32,8 +32,9 @@ export interface SignOptions extends SecretOptions {
 
 const isFunction = (input: unknown): boolean => typeof input === "function";
 
-function checkOptions(options: SignOptions): void {
-  const schema = object({
+// Marked pure, so that a deployment, which needs only checkClaims from here, can drop it.
+const optionsSchema = /* @__PURE__ */ deferred(() =>
+  object({
     key: keyEntries.keys,
     secret: v.optional(v.union([v.string(), v.instance(Uint8Array)], "must be a string or bytes")),
     signer: v.optional(v.custom(isFunction, "must be a function")),
@@ -45,8 +46,11 @@ function checkOptions(options: SignOptions): void {
     expiresIn: v.optional(v.pipe(v.number("must be a number of seconds"), v.finite("must be finite"))),
     passphrase: v.optional(v.string()),
     now: v.optional(v.custom(isFunction, "must be a function")),
-  });
-  validate(schema, options, "options", "config_invalid");
+  }),
+);
+
+function checkOptions(options: SignOptions): void {
+  validate(optionsSchema, options, "options", "config_invalid");
   if ([options.key, options.secret, options.signer].filter((given) => given !== undefined).length !== 1) {
     throw configError("options", "needs exactly one of key, secret and signer");
   }
