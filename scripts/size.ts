@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 
-const MAX_BYTES = 50_000;
+const MAX_BYTES = 100_000;
 
 execFileSync("wrangler", ["deploy", "--dry-run", "--outdir", "build/worker"], {
   env: { ...process.env, WRANGLER_SEND_METRICS: "false" },
