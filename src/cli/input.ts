@@ -3,6 +3,7 @@ import type { Readable } from "node:stream";
 import { JotgateError } from "../errors.ts";
 import { requireText } from "../io/json-text.ts";
 import { decodeText } from "../io/text.ts";
+import { findPastedToken } from "../token/token-response.ts";
 import { misuse } from "./command.ts";
 
 const MAX_INPUT_BYTES = 4 * 1024 * 1024;
@@ -55,4 +56,11 @@ export async function readOperand(operands: string[], what: string): Promise<str
       : requireText(await readAll(process.stdin), "The input", "request_invalid");
   if (text.trim() === "") throw misuse(`Give the ${what} as an argument or on standard input.`);
   return text;
+}
+
+/** The note goes to standard error, so that piped output stays the result alone. */
+export async function readToken(operands: string[]): Promise<string> {
+  const { token, note } = findPastedToken(await readOperand(operands, "token"));
+  if (note) console.error(`jotgate: ${note}`);
+  return token;
 }

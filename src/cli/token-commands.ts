@@ -4,11 +4,10 @@ import { explainEntries, explainRequest } from "../gate/explain-request.ts";
 import { type ClaimReader, compileClaimPath, requireClaim } from "../token/claim-path.ts";
 import { showValue, visible } from "../token/display.ts";
 import type { JsonObject } from "../token/json.ts";
-import { parseToken } from "../token/parse.ts";
-import { unwrapToken } from "../token/paste.ts";
+import { parseForDisplay } from "../token/parse.ts";
 import { enforceRequirements, requirementChecks } from "../verify/conditions.ts";
 import { type Command, type Flags, misuse, parseCommandLine } from "./command.ts";
-import { readOperand } from "./input.ts";
+import { readToken } from "./input.ts";
 import { explanationLines, keyStatusLines, paint, print, tokenLines } from "./output.ts";
 import { coreFrom, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
 
@@ -18,7 +17,7 @@ const SCOPE_FLAG = { scope: { type: "string", multiple: true } } as const;
 
 const JSON_HELP = "  --json                  print JSON on a terminal too";
 const SCOPE_HELP = "  --scope NAME            require a scope; may be repeated";
-const CLAIM_HELP = `  --claim PATH            print only this claim: .sub, .roles[0], '."cognito:groups"'
+const CLAIM_HELP = `  --claim PATH            print only this claim: .sub, .roles[0], .cognito:groups
   --raw                   with --claim, print a string without its quotes
 ${JSON_HELP}`;
 
@@ -38,7 +37,7 @@ export const decodeCommand: Command = {
   async run(args) {
     const { flags, operands } = parseCommandLine(args, CLAIM_FLAGS);
     const read = claimReader(flags);
-    const token = parseToken(unwrapToken(await readOperand(operands, "token")));
+    const token = parseForDisplay(await readToken(operands));
     const { header, payload, signature } = token;
     const lines = (): string[] => [paint("yellow", "Decoded, NOT verified"), ...tokenLines(token)];
     if (read) printClaim(payload, read, flags.raw);
@@ -56,7 +55,7 @@ Example:\n  jotgate verify --issuer https://idp.example/ --audience api < token.
     const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...CLAIM_FLAGS, ...SCOPE_FLAG });
     const read = claimReader(flags);
     const { engine } = await coreFrom(flags);
-    const verified = await engine.verify(unwrapToken(await readOperand(operands, "token")), undefined);
+    const verified = await engine.verify(await readToken(operands), undefined);
     enforceRequirements(requirementChecks({ scopes: flags.scope }), verified);
     const { header, payload, issuer } = verified;
     const lines = (): string[] => [paint("green", `Valid, from ${visible(issuer.name)}`), ...tokenLines(verified)];
@@ -81,7 +80,7 @@ Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
     const { method, path, scope: scopes } = flags;
     const options = validate(object(explainEntries), { method, path, scopes }, "options", "request_invalid");
     const core = await coreFrom(flags);
-    const explanation = await explainRequest(core, await readOperand(operands, "token"), options, undefined);
+    const explanation = await explainRequest(core, await readToken(operands), options, undefined);
     print(explanation, () => explanationLines(explanation), flags);
     return explanation.valid ? 0 : 1;
   },

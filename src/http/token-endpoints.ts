@@ -2,7 +2,7 @@ import type { Core } from "../core.ts";
 import { JotgateError } from "../errors.ts";
 import { explainRequest } from "../gate/explain-request.ts";
 import { type ClaimReader, compileClaimPath, requireClaim } from "../token/claim-path.ts";
-import { type ParsedToken, parseToken } from "../token/parse.ts";
+import { parseForDisplay, type ShownToken } from "../token/parse.ts";
 import { unwrapToken } from "../token/paste.ts";
 import { enforceRequirements, requirementChecks } from "../verify/conditions.ts";
 import type { Verified } from "../verify/token-cache.ts";
@@ -25,9 +25,9 @@ export async function verifyGiven(core: Core, request: Incoming, given: Given): 
 }
 
 /** Nothing is authenticated on /decode, so an unreadable token is a bad request and not a 401. */
-function decodeGiven(core: Core, request: Incoming, given: Given): ParsedToken {
+function decodeGiven(core: Core, request: Incoming, given: Given): ShownToken {
   try {
-    return parseToken(tokenOf(core, request, given));
+    return parseForDisplay(tokenOf(core, request, given));
   } catch (error) {
     throw error instanceof JotgateError && error.status === 401
       ? new JotgateError(error.code, error.message, 400)

@@ -1,6 +1,6 @@
 import { JotgateError } from "../errors.ts";
 import { isObject, toList } from "../token/json.ts";
-import { formatTime } from "../token/time.ts";
+import { formatTime, secondsIn } from "../token/time.ts";
 import { DEVICE_AUDIENCE, DEVICE_SUBJECT_PREFIX, isDeviceSubject } from "../verify/device.ts";
 import type { Verified } from "../verify/token-cache.ts";
 import type { OwnKeys } from "./own-keys.ts";
@@ -45,7 +45,7 @@ export class TokenService {
     if (isDeviceSubject(claims.sub) || toList(claims.aud).includes(DEVICE_AUDIENCE)) {
       refuse(`A sub or aud of ${DEVICE_AUDIENCE} is for device tokens only.`);
     }
-    const untilAskedExp = typeof claims.exp === "number" ? claims.exp - this.#now() : Number.POSITIVE_INFINITY;
+    const untilAskedExp = (secondsIn(claims.exp) ?? Number.POSITIVE_INFINITY) - this.#now();
     if (untilAskedExp <= 0) refuse("The exp claim is in the past.");
     return this.#grant({ aud: audience, ...claims }, Math.min(expiresIn, this.#lifetime, untilAskedExp));
   }
@@ -62,7 +62,7 @@ export class TokenService {
     // A token that was asked to be short stays short.
     const longest = isDeviceSubject(payload.sub) ? this.#deviceLifetime : this.#lifetime;
     const claims = payload.jti === undefined ? payload : { ...payload, jti: crypto.randomUUID() };
-    return this.#grant(claims, Math.min(longest, (exp as number) - iat), sessionStart);
+    return this.#grant(claims, Math.min(longest, Number(exp) - iat), sessionStart);
   }
 
   async #grant(claims: object, lifetime: number, sessionStart?: number): Promise<TokenResponse> {

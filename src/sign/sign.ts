@@ -8,6 +8,7 @@ import { unusable } from "../keys/key.ts";
 import { listKeys } from "../keys/key-set.ts";
 import { readSecret, type SecretOptions } from "../keys/secret.ts";
 import { isObject } from "../token/json.ts";
+import { secondsIn } from "../token/time.ts";
 import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "./private-key.ts";
 import { assembleToken, chooseAlgorithm, type Signer, signerFor } from "./signer.ts";
 
@@ -59,7 +60,7 @@ function checkOptions(options: SignOptions): void {
 export function checkClaims(claims: unknown): asserts claims is Record<string, unknown> {
   if (!isObject(claims)) throw new JotgateError("request_invalid", "The claims must be an object.");
   for (const name of ["exp", "nbf", "iat"]) {
-    if (claims[name] !== undefined && !Number.isFinite(claims[name])) {
+    if (claims[name] !== undefined && !Number.isFinite(secondsIn(claims[name]))) {
       throw new JotgateError("request_invalid", `The ${name} claim must be a number of seconds.`);
     }
   }

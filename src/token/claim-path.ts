@@ -8,7 +8,10 @@ type Step = string | number;
 /** Gives undefined for an absent claim. */
 export type ClaimReader = (payload: unknown) => unknown;
 
-const STEP = /\.([A-Za-z_]\w*)|\.("(?:[^"\\]|\\.)*")|\.?\[\s*(-?\d+|"(?:[^"\\]|\\.)*")\s*\]/y;
+// A bare name runs to the next . or [. It holds none of jq's operators, so that a jq filter is an error and not a name.
+const STEP = /\.([^\s\p{Cc}.[\]"'\\|,;(){}?=<>!+*%]+)|\.("(?:[^"\\]|\\.)*")|\.?\[\s*(-?\d+|"(?:[^"\\]|\\.)*")\s*\]/uy;
+// What jq reads as a number, an alternative, or arithmetic on the next path.
+const JQ_AND_NO_NAME = /^\d+$|\/\/|[-/]$|\/\d+$/;
 
 /** The steps, or the offset at which the path stops making sense. */
 function parseSteps(path: string): Step[] | number {
@@ -17,7 +20,7 @@ function parseSteps(path: string): Step[] | number {
   while (offset < path.length) {
     STEP.lastIndex = offset;
     const match = STEP.exec(path);
-    if (!match) return offset;
+    if (!match || JQ_AND_NO_NAME.test(match[1] ?? "")) return offset;
     const literal = match[2] ?? match[3] ?? "";
     const step = match[1] ?? (literal[0] === '"' ? (parseJson(literal) as string | undefined) : Number(literal));
     if (step === undefined) return offset;
@@ -37,13 +40,13 @@ function follow(payload: unknown, steps: readonly Step[]): unknown {
 }
 
 export function compileClaimPath(path: string): ClaimReader {
-  if (typeof path !== "string" || path === "") {
-    throw new JotgateError("claim_path_invalid", "A claim path is a non-empty string, such as .sub or .roles[0].");
+  if (typeof path !== "string") {
+    throw new JotgateError("claim_path_invalid", "A claim path is a string, such as .sub or .roles[0].");
   }
   if (path.length > MAX_CLAIM_PATH_LENGTH || utf8Bytes(path).length > MAX_CLAIM_PATH_LENGTH) {
     throw new JotgateError("too_large", "The claim path is longer than 1 KiB.");
   }
-  if (path[0] !== ".") {
+  if (path !== "" && path[0] !== ".") {
     const asName = [path];
     const asPath = parseSteps(`.${path}`);
     return (payload) => {
@@ -55,7 +58,7 @@ export function compileClaimPath(path: string): ClaimReader {
   if (typeof steps === "number") {
     throw new JotgateError(
       "claim_path_invalid",
-      `The claim path cannot be read from character ${steps + 1}. Quote a name that has punctuation: ."a:b".`,
+      `The claim path cannot be read from character ${steps + 1}. Write an index as [0], and quote an unusual name: ."a b".`,
     );
   }
   return (payload) => follow(payload, steps);

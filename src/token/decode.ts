@@ -1,5 +1,5 @@
 import { toPlain } from "./json.ts";
-import { parseToken } from "./parse.ts";
+import { parseForDisplay } from "./parse.ts";
 import { unwrapToken } from "./paste.ts";
 
 export interface JwtHeader {
@@ -23,12 +23,11 @@ export interface JwtPayload {
 export interface DecodedToken {
   header: JwtHeader;
   payload: JwtPayload;
-  /** In base64url, as it stands in the token. */
+  /** The third part, as it stands in the token. It may be any text. */
   signature: string;
 }
 
 /** Reads a token and verifies nothing: anyone could have written what it returns. */
 export function decode(token: string): DecodedToken {
-  const { header, payload, signature } = parseToken(unwrapToken(token));
-  return toPlain({ header, payload, signature }) as DecodedToken;
+  return toPlain(parseForDisplay(unwrapToken(token))) as DecodedToken;
 }

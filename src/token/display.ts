@@ -1,5 +1,5 @@
 import { stringifyJson } from "./json.ts";
-import { formatTime, relativeTime } from "./time.ts";
+import { formatTime, relativeTime, secondsIn } from "./time.ts";
 
 const TIME_CLAIMS: readonly string[] = ["exp", "nbf", "iat", "auth_time", "orig_iat"];
 
@@ -17,7 +17,8 @@ export function showValue(value: unknown): string {
 
 /** "2026-01-01T10:00:00Z, expired 4 minutes ago" for a claim that is a time. */
 export function describeTime(claim: string, value: unknown, now: number): string | undefined {
-  if (typeof value !== "number" || !TIME_CLAIMS.includes(claim)) return undefined;
-  const verb = claim !== "exp" ? "" : value > now ? "expires " : "expired ";
-  return `${formatTime(value)}, ${verb}${relativeTime(value, now)}`;
+  const time = secondsIn(value);
+  if (time === undefined || !TIME_CLAIMS.includes(claim)) return undefined;
+  const verb = claim !== "exp" ? "" : time > now ? "expires " : "expired ";
+  return `${formatTime(time)}, ${verb}${relativeTime(time, now)}`;
 }

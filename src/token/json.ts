@@ -1,5 +1,5 @@
 import { JotgateError } from "../errors.ts";
-import { MAX_JSON_DEPTH } from "../limits.ts";
+import { MAX_INTEGER_DIGITS, MAX_JSON_DEPTH } from "../limits.ts";
 
 /** JSON in which an integer beyond 2^53 is a bigint, so that its digits survive. */
 export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;
@@ -36,10 +36,16 @@ function hasRoundedNumber(value: unknown, depth: number): boolean {
   return found;
 }
 
+/** Bounded, because converting digits takes more than linear time. */
+function toBigint(digits: string): bigint {
+  if (digits.length <= MAX_INTEGER_DIGITS) return BigInt(digits);
+  throw new JotgateError("too_large", `A JSON integer has over ${MAX_INTEGER_DIGITS} digits.`);
+}
+
 /** `spelled` is the same document with every number as the string that spelled it. */
 function restoreIntegers(value: Json, spelled: Json): Json {
   if (typeof value === "number") {
-    if (!Number.isSafeInteger(value) && /^-?\d+$/.test(spelled as string)) return BigInt(spelled as string);
+    if (!Number.isSafeInteger(value) && /^-?\d+$/.test(spelled as string)) return toBigint(spelled as string);
     if (!Number.isFinite(value)) throw new RangeError("number out of range");
   } else if (typeof value === "object" && value !== null) {
     const members = value as Record<string, Json>;
@@ -63,15 +69,25 @@ export function parseJson(text: string): Json | undefined {
   }
 }
 
-function stringifyWithBigints(value: unknown, depth: number): string | undefined {
+/** What JSON.stringify writes in place of a value: a URL's or a Date's text, or a boxed primitive's content. */
+function jsonForm(value: unknown, name: string): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  const form: unknown = "toJSON" in value && typeof value.toJSON === "function" ? value.toJSON(name) : value;
+  return [String, Number, Boolean, BigInt].some((box) => form instanceof box) ? (form as object).valueOf() : form;
+}
+
+function stringifyWithBigints(given: unknown, name: string, depth: number): string | undefined {
+  const value = jsonForm(given, name);
   if (typeof value === "bigint") return String(value);
-  if (typeof value !== "object" || value === null || value instanceof Date) return JSON.stringify(value);
+  if (typeof value !== "object" || value === null) return JSON.stringify(value);
   // Our answers wrap a document of the full depth in a few levels of their own.
   checkDepth(depth - 8);
-  if (Array.isArray(value)) return `[${value.map((item) => stringifyWithBigints(item, depth + 1) ?? "null").join()}]`;
-  const members = Object.entries(value).flatMap(([name, member]) => {
-    const text = stringifyWithBigints(member, depth + 1);
-    return text === undefined ? [] : `${JSON.stringify(name)}:${text}`;
+  if (Array.isArray(value)) {
+    return `[${Array.from(value, (item, index) => stringifyWithBigints(item, `${index}`, depth + 1) ?? "null").join()}]`;
+  }
+  const members = Object.entries(value).flatMap(([key, member]) => {
+    const text = stringifyWithBigints(member, key, depth + 1);
+    return text === undefined ? [] : `${JSON.stringify(key)}:${text}`;
   });
   return `{${members.join()}}`;
 }
@@ -81,7 +97,7 @@ export function stringifyJson(value: unknown): string {
   try {
     return JSON.stringify(value);
   } catch {
-    return stringifyWithBigints(value, 1) as string;
+    return stringifyWithBigints(value, "", 1) as string;
   }
 }
 

@@ -8,10 +8,13 @@ export interface TokenContent {
   payload: JsonObject;
 }
 
-export interface ParsedToken extends TokenContent {
+export interface ShownToken extends TokenContent {
+  signature: string;
+}
+
+export interface ParsedToken extends ShownToken {
   /** The first two parts as received: what the signature covers. */
   signingInput: string;
-  signature: string;
 }
 
 const BASE64URL = /^[\w-]*={0,2}$/;
@@ -58,21 +61,59 @@ function parseHeader(text: string): JsonObject {
   return lastHeader.header;
 }
 
-/** Reads a compact JWS and verifies nothing. */
-export function parseToken(token: string): ParsedToken {
+/** RFC 7516 9: only a header with `enc` makes a JWE. */
+function hasJweHeader([header = ""]: string[]): boolean {
+  try {
+    return typeof parseObject(header, "header").enc === "string";
+  } catch {
+    return false;
+  }
+}
+
+function wrongPartCount(token: string, parts: string[]): JotgateError {
+  if (parts.length === 5 && hasJweHeader(parts)) {
+    return new JotgateError("token_encrypted", "The token has 5 parts: it is encrypted (JWE), not a signed JWT.");
+  }
+  const count = parts.length === 1 ? "1 part" : `${parts.length} parts`;
+  const mayBeMore = parts.length > 3 && /[\s,;&]/.test(token) ? " Send one token, with no other text." : "";
+  return malformed(`The token has ${count}, and a JWT has 3, joined by dots.${mayBeMore}`);
+}
+
+function checkText(token: string): void {
   if (token.length > MAX_TOKEN_LENGTH) throw tokenTooLarge();
   if (token === "") throw malformed("The token is empty: it has 0 parts, and a JWT has 3.");
+  if (token[0] === "{") throw malformed("The text is JSON, not a token. Send the token in it, such as access_token.");
+  if (/^https?:\/\//.test(token)) throw malformed("The text is a URL. Send the token in it.");
+}
+
+/** Reads a compact JWS as strictly as verifying needs, and verifies nothing. */
+export function parseToken(token: string): ParsedToken {
+  checkText(token);
   const parts = token.split(".");
-  if (parts.length === 5) {
-    throw new JotgateError("token_encrypted", "The token has 5 parts: it is encrypted (JWE), not a signed JWT.");
-  }
-  if (parts.length !== 3) {
-    const count = parts.length === 1 ? "1 part" : `${parts.length} parts`;
-    throw malformed(`The token has ${count}, and a JWT has 3, joined by dots.`);
-  }
+  if (parts.length !== 3) throw wrongPartCount(token, parts);
   const [headerText, payloadText, signature] = parts as [string, string, string];
   const header = parseHeader(headerText);
   const payload = parseObject(payloadText, "payload");
   checkBase64url(signature, "signature");
   return { header, payload, signature, signingInput: token.slice(0, -signature.length - 1) };
+}
+
+function asBase64url(segment: string): string {
+  return segment.replaceAll("+", "-").replaceAll("/", "_").replace(/==?$/, "");
+}
+
+/** For showing only: takes standard base64 too, and any text as the signature, even one cut short with "...". */
+export function parseForDisplay(token: string): ShownToken {
+  checkText(token);
+  const parts = token.split(".");
+  const [header = "", payload = ""] = parts;
+  const signature = token.slice(header.length + payload.length + 2);
+  const hasFourthPart = /(?<!\.)\.(?!\.)/.test(signature);
+  if (parts.length < 3 || hasFourthPart || (parts.length === 5 && hasJweHeader(parts)))
+    throw wrongPartCount(token, parts);
+  return {
+    header: parseObject(asBase64url(header), "header"),
+    payload: parseObject(asBase64url(payload), "payload"),
+    signature,
+  };
 }

@@ -4,6 +4,7 @@ import { tokenTooLarge } from "./parse.ts";
 
 const LABEL = /^(?:authorization\s*:\s*|bearer\s+)/i;
 const QUOTE_PAIRS = new Set(['""', "''", "``", "“”", "‘’"]);
+const GAP_WITH_LINE_BREAK = /(?<!\s)[^\S\r\n]*[\r\n]\s*/g;
 const MAX_WRAPPINGS = 6;
 
 export function unquote(text: string): string {
@@ -22,5 +23,5 @@ export function unwrapToken(pasted: unknown): string {
     text = inner;
   }
   const isWrapped = text.includes("\n") || text.includes("\r");
-  return isWrapped ? text.replace(/\s+/g, (gap) => (/[\r\n]/.test(gap) ? "" : gap)) : text;
+  return isWrapped ? text.replace(GAP_WITH_LINE_BREAK, "") : text;
 }

@@ -1,3 +1,8 @@
+/** A time claim as a number. Some issuers write "never" as the largest 64-bit integer, which we hold as a bigint. */
+export function secondsIn(claim: unknown): number | undefined {
+  return typeof claim === "number" || typeof claim === "bigint" ? Number(claim) : undefined;
+}
+
 /** A NumericDate as ISO 8601, or as its number where no date can hold it. */
 export function formatTime(seconds: number): string {
   const date = new Date(Math.floor(seconds) * 1000);

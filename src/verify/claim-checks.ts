@@ -3,7 +3,7 @@ import type { PlainIssuerConfig } from "../config/issuer-schema.ts";
 import { JotgateError } from "../errors.ts";
 import { toList } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
-import { formatTime } from "../token/time.ts";
+import { formatTime, secondsIn } from "../token/time.ts";
 import { type Check, simpleCheck } from "./check.ts";
 import { conditionChecks } from "./conditions.ts";
 
@@ -39,7 +39,8 @@ function timeCheck(
   judge: (time: number, now: number) => JotgateError | undefined,
 ): Check {
   return simpleCheck(name, undefined, read, (value, now) => {
-    if (typeof value === "number") return judge(value, now);
+    const time = secondsIn(value);
+    if (time !== undefined) return judge(time, now);
     if (value !== undefined) return invalid(`The ${name} claim is not a number of seconds.`);
     return isRequired ? invalid(`The token has no ${name} claim.`) : undefined;
   });
@@ -84,15 +85,21 @@ function timeChecks(spec: IssuerSpec): Check[] {
     ),
   ];
   if (maxAge !== undefined) {
-    const judge = (iat: unknown, now: number): JotgateError | undefined =>
-      typeof iat !== "number" || now <= iat + maxAge + leeway
-        ? undefined
-        : new JotgateError("token_expired", `The token is older than maxAge. It was issued at ${bothTimes(iat, now)}`);
+    const judge = (claim: unknown, now: number): JotgateError | undefined => {
+      const iat = secondsIn(claim);
+      if (iat === undefined || now <= iat + maxAge + leeway) return undefined;
+      return new JotgateError(
+        "token_expired",
+        `The token is older than maxAge. It was issued at ${bothTimes(iat, now)}`,
+      );
+    };
     checks.push(simpleCheck("maxAge", maxAge, ({ payload }) => payload.iat, judge));
   }
   if (maxLifetime !== undefined) {
-    const lifetime = ({ payload: { exp, iat } }: TokenContent): number =>
-      typeof exp === "number" && typeof iat === "number" ? exp - iat : 0;
+    const lifetime = ({ payload }: TokenContent): number => {
+      const [exp, iat] = [payload.exp, payload.iat].map(secondsIn);
+      return exp === undefined || iat === undefined ? 0 : exp - iat;
+    };
     const judge = (seconds: unknown): JotgateError | undefined =>
       (seconds as number) <= maxLifetime ? undefined : invalid("The token lasts longer than its provider allows.");
     checks.push(simpleCheck("lifetime", maxLifetime, lifetime, judge));

@@ -4,7 +4,7 @@ import { readSecret } from "../keys/secret.ts";
 import { configuredKeys } from "../keys/source.ts";
 import { toList } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
-import { relativeTime } from "../token/time.ts";
+import { relativeTime, secondsIn } from "../token/time.ts";
 import type { Engine } from "./engine.ts";
 import type { SignatureQuestion } from "./signature.ts";
 
@@ -52,9 +52,9 @@ function nearMissHint(claim: string, { expected, actual }: Outcome): string | un
 function timeHint({ name, code, actual }: Outcome, now: number): string | undefined {
   if (actual === undefined)
     return code && name === "exp" ? 'Set "requireExp": false to accept tokens that never expire.' : undefined;
-  const time = typeof actual === "number" || typeof actual === "bigint" ? Number(actual) : undefined;
+  const time = secondsIn(actual);
   if (time === undefined) return "A time claim is a JSON number of seconds since 1970.";
-  if (time > LOOKS_LIKE_MILLISECONDS)
+  if (time > LOOKS_LIKE_MILLISECONDS && time < LOOKS_LIKE_MILLISECONDS * 1000)
     return `The ${name} looks like milliseconds; a JWT counts seconds, so divide by 1000.`;
   if (!code) return undefined;
   const when = `The ${name} is ${relativeTime(time, now)}.`;

@@ -7,6 +7,7 @@ import { signatureBytes, utf8Bytes } from "../token/base64.ts";
 import type { JwtHeader } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import type { ParsedToken, TokenContent } from "../token/parse.ts";
+import { secondsIn } from "../token/time.ts";
 import type { SignatureBackend, SignatureCheck } from "./backend.ts";
 import { expiredAt, expiryIn, hasExpired } from "./claim-checks.ts";
 import type { Issuer } from "./issuers.ts";
@@ -59,8 +60,8 @@ function keysToTry(set: KeySet, { token, issuer, algorithm }: SignatureQuestion)
 }
 
 function expiredSince({ token, issuer, now }: SignatureQuestion): number | undefined {
-  const exp = expiryIn(token, issuer.spec);
-  return typeof exp === "number" && hasExpired(exp, now / 1000, issuer.spec) ? exp : undefined;
+  const exp = secondsIn(expiryIn(token, issuer.spec));
+  return exp !== undefined && hasExpired(exp, now / 1000, issuer.spec) ? exp : undefined;
 }
 
 function needOf(question: SignatureQuestion, tried?: KeySet): KeyNeed {

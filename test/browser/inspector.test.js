@@ -90,6 +90,18 @@ test("it decodes with no request, verifies by keyboard, and keeps the token nowh
   expect([requests, kept, errors]).toEqual([["/", "/verify"], ["", 0, 0, ""], []]);
 });
 
+test("it reads an example token, and verifies the access token of a token response", async () => {
+  const { page, verify, state } = await open();
+  await page.fill("#token", "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiIxIn0.signature");
+  expect([await state(), await page.innerText("#note")]).toEqual(["decoded", ""]);
+  await page.fill("#token", JSON.stringify({ id_token: await mint({ aud: "app" }), access_token: await mint() }));
+  expect([await verify(), await page.innerText("#note")]).toEqual([
+    expect.stringContaining("Verified"),
+    expect.stringContaining("its access_token is used"),
+  ]);
+  await shoot(page, "response");
+});
+
 test("an edit takes the verdict away, and a late answer does not bring it back", async () => {
   const { page, verify, state } = await open();
   const token = await mint();

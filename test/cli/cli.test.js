@@ -32,6 +32,22 @@ test("decode prints JSON when piped, with big integers whole", async () => {
   expect((await cli(["decode", token, "--claim", ".roles[0]", "--raw"])).stdout).toBe("a\n");
 });
 
+test("decode judges no signature", async () => {
+  const { stdout } = await cli(["decode", token.replace(/[^.]*$/, "signature"), "--claim", ".iss"]);
+  expect(stdout).toBe('"me"\n');
+});
+
+test.each([
+  ["access_token", { id_token: tamper(token), access_token: token }],
+  ["id_token", { id_token: token, refresh_token: "a.b.c" }],
+  ["AccessToken", { AuthenticationResult: { AccessToken: token, IdToken: "a.b.c" } }],
+])("of a token response, its %s is used, and that is said", async (name, response) => {
+  for (const args of [["decode"], ["verify", ...TRUST], ["explain", ...TRUST]]) {
+    const { status, stdout, stderr } = await cli(args, { input: JSON.stringify(response, null, 2) });
+    expect([status, stdout[0], stderr]).toEqual([0, "{", expect.stringContaining(`its ${name} is used`)]);
+  }
+});
+
 test("a terminal gets colour, readable times and no control characters of the token's", async () => {
   const hostile = await sign(
     { exp: Math.floor(Date.now() / 1000) - 250, "\u001b[2J": "\u009b\u202e\n" },

@@ -60,6 +60,14 @@ export const LIMITS = {
       return () => verdict(verifier.verify(token));
     },
   ],
+  "integer digits": [
+    1024,
+    "too_large",
+    (size) => {
+      const token = signed("9".repeat(size));
+      return () => verdict(verifier.verify(token));
+    },
+  ],
   "claim path": [
     1024,
     "too_large",

@@ -1,4 +1,4 @@
-import { ISSUER, mint, NOW, tamper } from "../support/tokens.js";
+import { ISSUER, JWE, mint, NOW, tamper } from "../support/tokens.js";
 
 export const POLICY = {
   issuers: [ISSUER],
@@ -51,7 +51,9 @@ export const TABLE = [
   ["GET /orders", { headers: { authorization: "Basic dTpw" } }, "token_missing"],
   ["GET /orders", { token: `"${user}"` }, "token_malformed"],
   ["GET /orders", { token: "null" }, "token_malformed"],
-  ["GET /orders", { token: "a.b.c.d.e" }, "token_encrypted"],
+  ["GET /orders", { token: JWE }, "token_encrypted"],
+  ["GET /orders", { token: "a.b.c.d.e" }, "token_malformed"],
+  ["GET /orders", { token: await mint({ exp: 9223372036854775807n }) }, alice],
   ["GET /orders", { token: tamper(user) }, "signature_invalid"],
   ["GET /orders", { token: expired }, "token_expired"],
   ["GET /orders", { token: await mint({ nbf: NOW + 100 }) }, "token_not_yet_valid"],

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { onEveryFront } from "../support/platforms.js";
-import { ALGORITHMS, ISSUER, keysFor, mint, NOW, part, SECRET, tamper } from "../support/tokens.js";
+import { ALGORITHMS, ISSUER, JWE, keysFor, mint, NOW, part, SECRET, tamper } from "../support/tokens.js";
 
 onEveryFront((platform) => {
   let app;
@@ -24,6 +24,13 @@ onEveryFront((platform) => {
       signature: forged.split(".")[2],
       verified: false,
     });
+  });
+
+  test("/decode reads the usual example token, and /verify does not", async () => {
+    const json = { token: "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiIxIn0.signature", claimPath: ".sub" };
+    expect((await app.request("/decode", { json })).json).toMatchObject({ result: "1", signature: "signature" });
+    expect((await app.request("/decode", { json: { ...json, claimPath: "" } })).json.result).toEqual({ sub: "1" });
+    expect((await app.request("/verify", { json })).json.code).toBe("token_malformed");
   });
 
   test.each(ALGORITHMS)("/verify accepts %s and refuses it altered", async (alg) => {
@@ -107,7 +114,7 @@ onEveryFront((platform) => {
     ["", "token_malformed", "0 parts"],
     ["null", "token_malformed", "1 part"],
     [null, "token_missing", "no token"],
-    ["a.b.c.d.e", "token_encrypted", "5 parts"],
+    [JWE, "token_encrypted", "5 parts"],
     [`${part({ alg: "HS256" })}.${part("[]")}.AA`, "token_malformed", "payload"],
   ])("the token %j is %s", async (bad, code, words) => {
     const detail = expect.stringContaining(words);

@@ -154,3 +154,17 @@ test("the test kit mints, rotates and goes down", async () => {
   kit.goDown();
   expect(await judge(kit.token())).toBe("keys_unavailable");
 });
+
+test("a bigint changes nothing in how the other claims are written", async () => {
+  const claims = {
+    url: new URL("https://a.test/b"),
+    at: new Date(0),
+    bytes: Buffer.from("a"),
+    own: { toJSON: (name) => ({ name }) },
+    boxed: [Object("a"), Object(1), Object(false)],
+    gaps: [...Array(2).keys(), undefined, () => {}].concat(Array(2)),
+  };
+  const written = async (id) =>
+    String(Buffer.from((await sign({ ...claims, id }, { secret: SECRET })).split(".")[1], "base64url"));
+  expect(await written(1n)).toBe(await written(1));
+});

@@ -14,6 +14,8 @@ export function createClock() {
 export const part = (value) =>
   Buffer.from(typeof value === "string" ? value : JSON.stringify(value)).toString("base64url");
 
+export const JWE = `${part({ alg: "dir", enc: "A256GCM" })}..aXY.dGV4dA.dGFn`;
+
 export const mint = (claims, options = { secret: SECRET }) => sign({ ...CLAIMS, ...claims }, options);
 
 export const verifierFor = (entry, config, options) =>

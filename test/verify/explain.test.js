@@ -42,7 +42,7 @@ test.each([
   ["clock skew", () => mint({ nbf: NOW + 90 })],
   ["like a duration", () => mint({ exp: 3600 })],
   ["ID token", () => mint({ aud: "client", nonce: "n" })],
-  ["encrypted token", () => "a.b.c.d.e"],
+  ["encrypted token", () => JWE],
   ["opaque token", () => "ya29.a0AfH6SMB"],
   ["placeholder", () => "Bearer undefined"],
   ["Microsoft Graph", () => mint({ aud: "00000003-0000-0000-c000-000000000000" })],

@@ -187,6 +187,7 @@ const CASES = {
     others: [
       [{ aud: "/projects/2/apps/two" }, "audience_mismatch"],
       [{ exp: NOW + 661 }, "claim_invalid"],
+      [{ exp: 2 ** 63 }, "claim_invalid"],
     ],
   },
   "cloudflare-access": {

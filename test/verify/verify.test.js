@@ -24,6 +24,15 @@ function byHand(header, claims, { secret = SECRET, encode = part } = {}) {
 }
 
 test.each([
+  [{ exp: 2n ** 63n - 1n }, {}, "ok"],
+  [{ exp: -(2n ** 63n) }, {}, "token_expired"],
+  [{ nbf: 2n ** 63n }, {}, "token_not_yet_valid"],
+  [{ iat: -(2n ** 63n) }, { maxAge: 60 }, "token_expired"],
+])("a 64-bit time is enforced: case %#", async (claims, entry, expected) => {
+  expect(await verdict(verifierFor(entry).verify(await mint(claims)))).toBe(expected);
+});
+
+test.each([
   ["iat now", {}, {}, "ok"],
   ["iat 5 s ahead", { iat: NOW + 5 }, {}, "ok"],
   ["iat past the leeway", { iat: NOW + 31 }, {}, "token_not_yet_valid"],

@@ -1,8 +1,8 @@
 import { getClaim } from "../../token/claim-path.ts";
 import { showValue } from "../../token/display.ts";
 import { parseJson } from "../../token/json.ts";
-import { type ParsedToken, parseToken } from "../../token/parse.ts";
-import { unwrapToken } from "../../token/paste.ts";
+import { parseForDisplay, type ShownToken } from "../../token/parse.ts";
+import { findPastedToken, type PastedToken } from "../../token/token-response.ts";
 import type { Explanation } from "../../verify/explain.ts";
 import { byId, showChecks, showLifetime, showMembers, showState } from "./view.ts";
 
@@ -14,7 +14,8 @@ const tokenBox = byId<HTMLTextAreaElement>("token");
 const adminBox = byId<HTMLInputElement>("admin");
 const pathBox = byId<HTMLInputElement>("path");
 const button = byId<HTMLButtonElement>("verify");
-let token: ParsedToken | undefined;
+let pasted: PastedToken = { token: "" };
+let token: ShownToken | undefined;
 // An answer counts only if nothing was edited or asked since, or one token's verdict could show beside another.
 let question = 0;
 
@@ -32,10 +33,12 @@ function showClaim(): void {
 function showDecoded(): void {
   question++;
   token = undefined;
+  pasted = { token: tokenBox.value };
   button.disabled = tokenBox.value.trim() === "";
   showChecks(undefined);
   try {
-    token = parseToken(unwrapToken(tokenBox.value));
+    pasted = findPastedToken(tokenBox.value);
+    token = parseForDisplay(pasted.token);
     showMembers("claims", token.payload, Date.now() / 1000);
     showMembers("header", token.header, Date.now() / 1000);
     showLifetime(token.payload, Date.now() / 1000);
@@ -44,6 +47,7 @@ function showDecoded(): void {
     if (button.disabled) showState("empty", "Paste one to see its header and claims.");
     else showState("unreadable", (error as Error).message);
   }
+  byId("note").textContent = pasted.note ?? "";
   byId("decoded").hidden = !token;
   showClaim();
 }
@@ -54,7 +58,7 @@ async function ask(adminKey: string): Promise<Answer> {
   const response = await fetch(`${base}/${adminKey ? "explain" : "verify"}`, {
     method: "POST",
     headers: { "content-type": "application/json", ...(adminKey && { authorization: `Bearer ${adminKey}` }) },
-    body: JSON.stringify({ token: tokenBox.value }),
+    body: JSON.stringify({ token: pasted.token }),
   });
   return (parseJson(await response.text()) ?? {}) as Answer;
 }

@@ -1,6 +1,6 @@
 import { describeTime, showValue, visible } from "../../token/display.ts";
 import type { JsonObject } from "../../token/json.ts";
-import { relativeTime } from "../../token/time.ts";
+import { relativeTime, secondsIn } from "../../token/time.ts";
 import type { Explanation } from "../../verify/explain.ts";
 
 export type State = "empty" | "unreadable" | "decoded" | "undecided" | "verified" | "refused";
@@ -60,9 +60,10 @@ export function showMembers(id: string, members: JsonObject, now: number): void 
   byId(id).replaceChildren(...rows);
 }
 
-export function showLifetime({ exp, nbf, iat }: JsonObject, now: number): void {
-  const start = [nbf, iat].find((time) => typeof time === "number");
-  const hasEnd = typeof exp === "number";
+export function showLifetime(payload: JsonObject, now: number): void {
+  const exp = secondsIn(payload.exp);
+  const start = secondsIn(payload.nbf) ?? secondsIn(payload.iat);
+  const hasEnd = exp !== undefined;
   const isOver = hasEnd && exp <= now;
   const bar = byId<HTMLProgressElement>("bar");
   bar.value = isOver ? 1 : hasEnd && start !== undefined && exp > start ? (now - start) / (exp - start) : 0;
