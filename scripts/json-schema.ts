@@ -43,6 +43,8 @@ const DESCRIPTIONS: Record<string, string> = {
   routes: "The first matching rule decides. With no match, a valid token is required.",
   forward: "Identity headers for the origin: header name to claim path.",
   proxy: "Protects an origin. jotgate's own routes move under /.jotgate.",
+  rewriteLocation: "false leaves the origin's redirects as they are.",
+  cache: "true lets Cloudflare's cache keep and serve answers to callers with an identity.",
   signing: "Lets this deployment issue tokens of its own.",
   adminKey: "Turns on the admin routes.",
   reportOnly: "Logs what would be refused, and lets it pass with no identity.",

@@ -59,7 +59,7 @@ const ANSWERS = {
     ),
   }),
   Token: shape({ access_token: string, token_type: { const: "Bearer" }, expires_in: number }),
-  Jwks: shape({ keys: listOf(shape({ kty: string, kid: string, alg: string })) }),
+  Jwks: shape({ keys: listOf(shape({ kty: string, kid: string }, { alg: string })) }),
   Discovery: shape({ issuer: string, jwks_uri: string }),
   Health: shape({ status: { const: "ok" } }),
   Problem: shape({ type: string, title: string, status: number, code, detail: string }),

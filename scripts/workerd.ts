@@ -7,12 +7,21 @@ export function bundleWorker(entry: string): string {
   return buildSync({ ...options, entryPoints: [entry], conditions: ["workerd"] }).outputFiles[0]?.text ?? "";
 }
 
+interface WorkerdOptions {
+  bindings?: Record<string, string>;
+  port?: number;
+  compatibilityDate?: string;
+}
+
+function shippedDate(): string | undefined {
+  return /compatibility_date = "(.+)"/.exec(readFileSync("wrangler.toml", "utf8"))?.[1];
+}
+
 /** workerd on loopback, with the KV binding and compatibility date of wrangler.toml. It contacts nothing. */
 export async function startWorkerd(
   script: string,
-  { bindings = {}, port = 0 }: { bindings?: Record<string, string>; port?: number } = {},
+  { bindings = {}, port = 0, compatibilityDate = shippedDate() }: WorkerdOptions = {},
 ): Promise<{ url: string; miniflare: Miniflare }> {
-  const compatibilityDate = /compatibility_date = "(.+)"/.exec(readFileSync("wrangler.toml", "utf8"))?.[1];
   const worker = {
     modules: true,
     script,

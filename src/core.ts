@@ -1,7 +1,9 @@
 import { cacheSettings } from "./config/key-cache.ts";
 import { type Env, loadConfig } from "./config/load.ts";
 import type { Settings } from "./config/schema.ts";
+import { type ConfigWarning, type Warn, warnOfSettings } from "./config/warnings.ts";
 import { Gate } from "./gate/gate.ts";
+import { warnOfRoutes } from "./gate/route-warnings.ts";
 import { consoleLog, harmless, type Log } from "./io/log.ts";
 import type { Fetch, WaitUntil } from "./keys/source.ts";
 import type { Store } from "./keys/store.ts";
@@ -44,6 +46,7 @@ export interface Core {
   gate: Gate;
   keys: KeyAdmin;
   ownKeys: OwnKeys | undefined;
+  warnings: ConfigWarning[];
 }
 
 const DEFAULT_TOKEN_CACHE = 10_000;
@@ -53,26 +56,32 @@ export function logOf(options: Options): Log {
 }
 
 /** Throws `config_invalid`. Does no I/O, so it may run in a Worker's global scope. */
-export function createCore(config: unknown, options: Options, platform: Platform): Core {
+export function createCore(config: unknown, options: Options, platform: Platform, known: ConfigWarning[] = []): Core {
   const env = options.env ?? platform.env;
-  const settings = loadConfig(config, env);
+  const warnings = [...known];
+  const warn: Warn = (place, detail) => warnings.push({ place, detail });
+  const settings = loadConfig(config, env, warn);
   const log = logOf(options);
   // Looked up at each use, so that Node does not load its fetch at start-up and a test's fake timers are seen.
   const { now = () => Date.now(), fetch = (url, init) => globalThis.fetch(url, init) } = options;
   const store = options.store ?? platform.storeIn?.(env);
-  const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem);
-  const cacheContext = { settings: cacheSettings(settings.keyCache), store, fetch, now, log };
+  const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
+  const cacheContext = {
+    settings: cacheSettings(settings.keyCache),
+    store,
+    fetch,
+    now,
+    log,
+    importKey: platform.backend,
+  };
   const issuers = compileIssuers(settings.issuers ?? [], cacheContext, ownKeys?.issuer);
   const acceptUnsigned = options.unsafeAcceptUnsigned === true;
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
   const engine = new Engine({ issuers, backend: platform.backend, now, cacheEntries, acceptUnsigned });
-  return {
-    settings,
-    options,
-    engine,
-    gate: new Gate(settings, engine, log),
-    keys: createKeyAdmin(issuers),
-    ownKeys,
-  };
+  const gate = new Gate(settings, engine, log);
+  warnOfSettings(settings, warn);
+  warnOfRoutes(gate.routes, warn);
+  for (const warning of warnings) log({ level: "warn", event: "config_warning", ...warning });
+  return { settings, options, engine, gate, keys: createKeyAdmin(issuers), ownKeys, warnings };
 }

@@ -1,4 +1,5 @@
-import { type ConfigSource, deployedConfig } from "./config/load.ts";
+import { deployedConfig } from "./config/deployed.ts";
+import type { ConfigSource } from "./config/load.ts";
 import { type Core, createCore, logOf, type Options, type Platform } from "./core.ts";
 import { asJotgateError, type JotgateError } from "./errors.ts";
 
@@ -15,7 +16,8 @@ export function startDeployment(
   platform: Platform,
 ): Core | JotgateError {
   try {
-    return createCore(deployedConfig(argument, options.env ?? platform.env), options, platform);
+    const { source, warnings } = deployedConfig(argument, options.env ?? platform.env);
+    return createCore(source, options, platform, warnings);
   } catch (thrown) {
     return reportBadConfig(thrown, options);
   }

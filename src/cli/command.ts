@@ -12,6 +12,9 @@ export interface Command {
 type FlagSpecs = NonNullable<ParseArgsConfig["options"]>;
 export type Flags<Specs extends FlagSpecs> = ReturnType<typeof parseArgs<{ options: Specs }>>["values"];
 
+export const JSON_FLAG = { json: { type: "boolean" } } as const;
+export const JSON_HELP = "  --json                  print JSON on a terminal too";
+
 export function misuse(message: string): JotgateError {
   return new JotgateError("request_invalid", message);
 }

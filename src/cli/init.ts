@@ -14,12 +14,21 @@ interface Manifest {
   devDependencies?: Table;
 }
 
+const CHECK_FIRST = "jotgate check --offline jotgate.config.json";
+
 /** The files are this package's own, so a new project deploys exactly what its tests ran. */
 const TEMPLATES = {
   workers: {
     files: ["wrangler.toml", "deploy/worker.ts"],
     tools: ["node", "wrangler"],
-    scripts: { start: "wrangler dev", build: "wrangler deploy --dry-run --outdir build", deploy: "wrangler deploy" },
+    scripts: {
+      start: "wrangler dev",
+      // wrangler bundles the config without reading it.
+      prebuild: CHECK_FIRST,
+      build: "wrangler deploy --dry-run --outdir build",
+      predeploy: CHECK_FIRST,
+      deploy: "wrangler deploy",
+    },
   },
   lambda: {
     files: [
@@ -51,7 +60,7 @@ function ownSource(version: string | undefined): string {
   return source.startsWith("file:") ? `file:${resolve(host, source.slice("file:".length))}` : source;
 }
 
-function mergedManifest(existing: Manifest, template: (typeof TEMPLATES)["workers"]): object {
+function mergedManifest(existing: Manifest, template: (typeof TEMPLATES)[keyof typeof TEMPLATES]): object {
   const own = readManifest(PACKAGE_ROOT);
   const tools = Object.fromEntries(template.tools.map((name) => [name, own.devDependencies?.[name]]));
   return {

@@ -1,11 +1,12 @@
 #!/usr/bin/env node
 import { asJotgateError, JotgateError } from "../errors.ts";
 import { visible } from "../token/display.ts";
+import { checkCommand } from "./check.ts";
 import { type Command, type ExitCode, misuse } from "./command.ts";
 import { initCommand, ownVersion } from "./init.ts";
 import { keygenCommand, signCommand } from "./key-commands.ts";
 import { paint, print } from "./output.ts";
-import { checkCommand, decodeCommand, explainCommand, verifyCommand } from "./token-commands.ts";
+import { decodeCommand, explainCommand, verifyCommand } from "./token-commands.ts";
 
 const COMMANDS = new Map<string | undefined, Command>([
   ["decode", decodeCommand],

@@ -6,16 +6,14 @@ import { showValue, visible } from "../token/display.ts";
 import type { JsonObject } from "../token/json.ts";
 import { parseForDisplay } from "../token/parse.ts";
 import { enforceRequirements, requirementChecks } from "../verify/conditions.ts";
-import { type Command, type Flags, misuse, parseCommandLine } from "./command.ts";
+import { type Command, type Flags, JSON_FLAG, JSON_HELP, parseCommandLine } from "./command.ts";
 import { readToken } from "./input.ts";
-import { explanationLines, keyStatusLines, paint, print, tokenLines } from "./output.ts";
+import { explanationLines, paint, print, tokenLines } from "./output.ts";
 import { coreFrom, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
 
-const JSON_FLAG = { json: { type: "boolean" } } as const;
 const CLAIM_FLAGS = { ...JSON_FLAG, claim: { type: "string" }, raw: { type: "boolean" } } as const;
 const SCOPE_FLAG = { scope: { type: "string", multiple: true } } as const;
 
-const JSON_HELP = "  --json                  print JSON on a terminal too";
 const SCOPE_HELP = "  --scope NAME            require a scope; may be repeated";
 const CLAIM_HELP = `  --claim PATH            print only this claim: .sub, .roles[0], .cognito:groups
   --raw                   with --claim, print a string without its quotes
@@ -83,22 +81,5 @@ Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
     const explanation = await explainRequest(core, await readToken(operands), options, undefined);
     print(explanation, () => explanationLines(explanation), flags);
     return explanation.valid ? 0 : 1;
-  },
-};
-
-export const checkCommand: Command = {
-  summary: "validate a config and fetch each issuer's keys",
-  help: `jotgate check [FILE] [options]\n\n${JSON_HELP}\n\n${TRUST_HELP}`,
-  async run(args) {
-    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG });
-    if (operands.length + Number("config" in flags) > 1) throw misuse("Give one config file.");
-    const { keys, ownKeys } = await coreFrom({ ...flags, config: flags.config ?? operands[0] });
-    // A damaged private key shows only when it is used.
-    await ownKeys?.sign({});
-    const issuers = await keys.refresh({ force: true });
-    const ok = issuers.every((status) => !status.lastError);
-    const heading = `The config is valid${issuers.length === 0 ? ", but trusts no issuer" : ""}.`;
-    print({ ok, issuers }, () => [heading, ...issuers.flatMap(keyStatusLines)], flags);
-    return ok ? 0 : 1;
   },
 };

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
-import { deployedConfig, readVariable } from "../config/load.ts";
+import { type ChosenConfig, deployedConfig } from "../config/deployed.ts";
+import { readVariable } from "../config/load.ts";
 import { type Core, createCore } from "../core.ts";
 import { nodePlatform } from "../node/platform.ts";
 import { type Flags, misuse } from "./command.ts";
@@ -60,19 +61,25 @@ async function configFromFlags(flags: TrustFlags): Promise<object> {
   return { issuers: [{ issuer, audience, keys, jwksUri: flags["jwks-uri"], ...(await secretOptions(flags)) }] };
 }
 
-async function chooseConfig(flags: TrustFlags): Promise<unknown> {
+export async function chooseConfig(flags: TrustFlags): Promise<ChosenConfig> {
   const hasEntryFlags = Object.keys(TRUST_FLAGS).some((name) => name !== "config" && name in flags);
   if (hasEntryFlags && flags.config !== undefined)
     throw misuse("Give either --config, or --issuer and its companions.");
-  if (hasEntryFlags) return configFromFlags(flags);
-  if (flags.config !== undefined) return readFileFor("--config", flags.config);
-  const isInVariables = ["JOTGATE_CONFIG", "JOTGATE_ISSUER"].some((name) => readVariable(process.env, name));
-  if (isInVariables) return deployedConfig(undefined, process.env);
-  if (!existsSync(DEFAULT_FILE)) throw misuse("Say whom to trust: --config FILE, or --issuer and --audience.");
-  return readFileFor("--config", DEFAULT_FILE);
+  if (hasEntryFlags) return { source: await configFromFlags(flags), warnings: [] };
+  if (flags.config !== undefined) return { source: await readFileFor("--config", flags.config), warnings: [] };
+  const file = existsSync(DEFAULT_FILE) ? await readFileFor("--config", DEFAULT_FILE) : undefined;
+  if (["JOTGATE_CONFIG", "JOTGATE_ISSUER"].some((name) => readVariable(process.env, name))) {
+    return deployedConfig(file, process.env);
+  }
+  if (!file) throw misuse("Say whom to trust: --config FILE, or --issuer and --audience.");
+  return { source: file, warnings: [] };
 }
 
 /** The same core that a deployment runs, with no store and no log. */
+export function compile({ source, warnings }: ChosenConfig): Core {
+  return createCore(source, { log: () => undefined }, nodePlatform, warnings);
+}
+
 export async function coreFrom(flags: TrustFlags): Promise<Core> {
-  return createCore(await chooseConfig(flags), { log: () => undefined }, nodePlatform);
+  return compile(await chooseConfig(flags));
 }

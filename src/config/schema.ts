@@ -58,6 +58,8 @@ const proxy = deferred(() =>
     origin,
     headers: v.optional(record(httpToken, matching(/^[ -~]+$/, "printable ASCII on one line"))),
     timeout: v.optional(timeout),
+    rewriteLocation: flag,
+    cache: flag,
     assertion: v.optional(
       v.union(
         [v.boolean(), object({ header: v.optional(httpToken), audience: v.optional(text), expiresIn: lifetime })],

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { type ErrorCode, JotgateError } from "../errors.ts";
+import { mayBeSecret } from "../token/redact.ts";
 
 type Issue = v.BaseIssue<unknown>;
 
@@ -7,8 +8,7 @@ export function placeOf(root: string, steps: readonly unknown[]): string {
   const spelled = steps.map((step) => {
     if (typeof step === "number") return `[${step}]`;
     const name = String(step);
-    // A name this long is a token or a secret in the wrong place.
-    if (name.length > 64) return "[a long name]";
+    if (name.length > 64 || mayBeSecret(name)) return "[a long name]";
     return /^[\w$]+$/.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`;
   });
   return `${root}${spelled.join("")}`;
@@ -26,6 +26,18 @@ function defaultMessage({ expected }: Issue): string {
   return `must be ${expected === "Array" ? "a list" : expected?.replace(/^(?=[a-z])/, "a ")}`;
 }
 
+function faultOf(issue: Issue, root: string): { place: string; problem: string } {
+  const { steps, message } = describe(issue, []);
+  const waivable = message === "is required" && steps[0] === "issuers" && steps.length === 3;
+  const mend =
+    waivable && /^(?:issuer|audience)$/.test(String(steps[2])) ? " (without a preset, false waives the check)" : "";
+  return { place: placeOf(root, steps), problem: message + mend };
+}
+
+export function faultsIn(schema: v.GenericSchema, input: unknown, root: string): ReturnType<typeof faultOf>[] {
+  return v.safeParse(schema, input, { message: defaultMessage }).issues?.map((issue) => faultOf(issue, root)) ?? [];
+}
+
 export function validate<Output>(
   schema: v.GenericSchema<unknown, Output>,
   input: unknown,
@@ -34,9 +46,6 @@ export function validate<Output>(
 ): Output {
   const result = v.safeParse(schema, input, { abortEarly: true, message: defaultMessage });
   if (result.success) return result.output;
-  const { steps, message } = describe(result.issues[0], []);
-  const waivable = message === "is required" && steps[0] === "issuers" && steps.length === 3;
-  const mend =
-    waivable && /^(?:issuer|audience)$/.test(String(steps[2])) ? " (without a preset, false waives the check)" : "";
-  throw new JotgateError(code, `${placeOf(root, steps)}: ${message}${mend}`);
+  const { place, problem } = faultOf(result.issues[0], root);
+  throw new JotgateError(code, `${place}: ${problem}`);
 }

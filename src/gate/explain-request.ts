@@ -9,7 +9,7 @@ import type { Engine } from "../verify/engine.ts";
 import { type Explanation, explainToken } from "../verify/explain.ts";
 import { type Gate, needsToken } from "./gate.ts";
 import { splitTarget } from "./request.ts";
-import type { Rule } from "./routes.ts";
+import type { Rule } from "./route-pattern.ts";
 
 export const explainEntries = {
   ...requirementEntries,
@@ -46,12 +46,14 @@ export async function explainRequest(
   const asked = { checks: requirementChecks(options) };
   if (path === undefined) return explainToken(engine, token, [{ checks: [notDeviceCheck] }, asked], background);
 
-  const matches = gate.rulesFor({ method, path: splitTarget(path).path, header: () => undefined });
+  const matches = gate.rulesFor({ method, ...splitTarget(path), header: () => undefined, headerNames: () => [] });
   const routeChecks = matches.map(({ rule, params }) => ({ checks: rule.checks, params }));
   const explanation = await explainToken(engine, token, [...routeChecks, asked], background);
+  // What the caller asked comes last, and is no part of the gate's decision.
+  const gateChecks = explanation.checks.slice(0, Math.max(1, explanation.checks.length - asked.checks.length));
   const rules = matches.map(({ rule }) => ({ ...rule.route, auth: rule.auth }));
   const isPublic = rules.every(({ auth }) => auth === "none");
-  const code = explanation.checks.find((check) => !check.ok)?.code;
+  const code = gateChecks.find((check) => !check.ok)?.code;
   const isRefused = code !== undefined && matches.some(needsToken);
   const passing = isPublic || code ? "anonymous" : "allow";
   const decision = isRefused && !gate.reportOnly ? "refuse" : passing;

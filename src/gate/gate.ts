@@ -2,11 +2,13 @@ import type { Settings } from "../config/schema.ts";
 import { asJotgateError, configError, JotgateError } from "../errors.ts";
 import type { Log } from "../io/log.ts";
 import { isObject } from "../token/json.ts";
+import { withoutTokens } from "../token/redact.ts";
 import { enforce } from "../verify/check.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Verified } from "../verify/token-cache.ts";
 import { Cors } from "./cors.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
+import { overridesIn } from "./method-readings.ts";
 import { foldHeaderName, type GateRequest, type HeaderPairs } from "./request.ts";
 import { Routes, type RuleMatch } from "./routes.ts";
 import { TokenLocations } from "./token-location.ts";
@@ -19,8 +21,11 @@ export type Decision =
 export type Allowed = Extract<Decision, { outcome: "allow" }>;
 
 export const ANONYMOUS: Allowed = { outcome: "allow", identity: [] };
-const METHOD_OVERRIDES = ["x-http-method-override", "x-http-method", "x-method-override"];
-const TOKEN_IN_TEXT = /eyJ[\w.=%-]{8,}/g;
+const MAX_LOGGED_LENGTH = 200;
+
+function namesPath({ rule }: RuleMatch): boolean {
+  return rule.route !== undefined && rule.route.path !== "/*";
+}
 
 export function needsToken({ rule }: RuleMatch): boolean {
   return rule.auth === "required" || rule.auth === "device";
@@ -59,25 +64,27 @@ export class Gate {
   }
 
   /** The rules that a request must satisfy, under every path and method that an origin could take it for. */
-  rulesFor(request: Pick<GateRequest, "method" | "path" | "otherPath" | "header">): RuleMatch[] {
-    const { method, path, otherPath } = request;
+  rulesFor(request: GateRequest): RuleMatch[] {
+    const { method, path, otherPath, basePath } = request;
     if (path[0] !== "/") throw new JotgateError("request_invalid", "The request's path does not start with a slash.");
-    const methods = [method];
-    if (this.routes.dependOnMethod) {
-      for (const name of METHOD_OVERRIDES) methods.push(...(request.header(name)?.split(",", 4) ?? []));
-    }
-    let matches: RuleMatch[] = [];
-    for (const each of methods) {
-      const name = each.trim().toUpperCase();
-      matches = this.routes.match(name, path, matches);
-      if (otherPath) matches = this.routes.match(name, otherPath, matches);
-    }
-    return matches;
+    const methods = [method.toUpperCase()].concat(this.routes.dependOnMethod ? overridesIn(request) : []);
+    const matches = this.routes.match(methods, path);
+    if (otherPath) return [...matches, ...this.routes.match(methods, otherPath)];
+    if (!basePath) return matches;
+    // Where the routes speak of only one of the two paths, that is the one that they were written for.
+    const inner = this.routes.match(methods, path.slice(basePath.length) || "/");
+    const named = [inner, matches].filter((each) => each.some(namesPath));
+    return named.length > 0 ? named.flat() : inner;
+  }
+
+  /** A preflight that goes on to the origin is an ordinary request if it asks to be taken for another method. */
+  #isPreflight(request: GateRequest): boolean {
+    return this.cors?.isPreflight(request) === true && !(request.passesPreflights && overridesIn(request).length > 0);
   }
 
   /** Never throws. Answers at once where it can, because on workerd a promise costs more than the checks do. */
   decide(request: GateRequest): Decision | Promise<Decision> {
-    if (this.cors?.isPreflight(request)) return { outcome: "preflight" };
+    if (this.#isPreflight(request)) return { outcome: "preflight" };
     let isOptional = false;
     const refuse = (thrown: unknown): Decision => {
       const error = asJotgateError(thrown);
@@ -117,7 +124,7 @@ export class Gate {
   /** The query is never logged, nor anything in the path that looks like a token. */
   logRefusal({ method, path }: Pick<GateRequest, "method" | "path">, error: JotgateError, event = "refused"): void {
     const { code, status, message: detail } = error;
-    const [shownMethod, shownPath] = [method, path].map((text) => text.replace(TOKEN_IN_TEXT, "[token]").slice(0, 200));
+    const [shownMethod, shownPath] = [method, path].map((text) => withoutTokens(text).slice(0, MAX_LOGGED_LENGTH));
     this.#log({
       level: status >= 500 ? "error" : "warn",
       event,

@@ -9,10 +9,16 @@ export interface GateRequest {
   path: string;
   /** A second account of the path, where a gateway gives two that differ. Both must be allowed. */
   otherPath?: string;
+  /** The start of `path` that is an API Gateway custom domain's. Routes may be written with or without it. */
+  basePath?: string;
   /** Without its "?". */
   query: string;
   /** `name` is in lower case. */
   header(name: string): string | null | undefined;
+  /** In lower case. */
+  headerNames(): Iterable<string>;
+  /** Set where the front can only pass a preflight on, and not answer it. */
+  passesPreflights?: boolean;
   background?: Background;
 }
 
@@ -30,6 +36,9 @@ export function foldHeaderName(name: string): string {
   return name.toLowerCase().replace(/[_.]/g, "-");
 }
 
+/** Some frameworks take one of these for the request's path. */
+export const PATH_OVERRIDES: readonly string[] = ["x-original-url", "x-original-uri", "x-rewrite-url"];
+
 export const HOP_BY_HOP: readonly string[] = [
   "connection",
   "keep-alive",
@@ -41,3 +50,8 @@ export const HOP_BY_HOP: readonly string[] = [
   "transfer-encoding",
   "upgrade",
 ];
+
+/** The methods for which fetch and Request refuse a body. */
+export function takesNoBody(method: string): boolean {
+  return /^(?:GET|HEAD)$/i.test(method);
+}

@@ -12,20 +12,22 @@ function headerToken(name: string, value: string | null | undefined): string | u
   return name === "authorization" ? undefined : (value ?? undefined);
 }
 
-function nameOf(pair: string): string {
+function isNamed(pair: string, name: string): boolean {
   const equals = pair.indexOf("=");
-  return decodePercent((equals < 0 ? pair : pair.slice(0, equals)).trim());
+  const given = (equals < 0 ? pair : pair.slice(0, equals)).trim();
+  // Decoding is slow, and a header may hold tens of thousands of names.
+  return given === name || (given.length >= name.length + 2 && decodePercent(given) === name);
 }
 
 function pairValue(pairs: string | null | undefined, separator: string, name: string): string | undefined {
-  const pair = pairs?.split(separator).find((each) => nameOf(each) === name && each.includes("="));
+  const pair = pairs?.split(separator).find((each) => each.includes("=") && isNamed(each, name));
   return pair && decodePercent(pair.slice(pair.indexOf("=") + 1).trim()).replace(/^"(.*)"$/, "$1");
 }
 
 function withoutPair(pairs: string, separator: string, name: string): string {
   return pairs
     .split(separator)
-    .filter((pair) => nameOf(pair) !== name)
+    .filter((pair) => !isNamed(pair, name))
     .join(separator)
     .trim();
 }

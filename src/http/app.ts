@@ -3,6 +3,7 @@ import { Hono as TinyHono } from "hono/tiny";
 import type { Core } from "../core.ts";
 import { asJotgateError, JotgateError } from "../errors.ts";
 import { type HeaderPairs, splitTarget } from "../gate/request.ts";
+import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { requireAdmin } from "./admin.ts";
 import { type Endpoint, PROXY_PREFIX } from "./endpoint.ts";
 import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming, urlTarget } from "./exchange.ts";
@@ -35,12 +36,20 @@ function serveEndpoint({ gate, settings }: Core, { methods, admin, handle }: End
 
 export function buildApp(core: Core, host: Host): Hono {
   const { gate, settings, options } = core;
-  const targetOf = (request: Request): string => host.rawTarget?.(request) ?? urlTarget(request);
+  const ownPaths = new Set<string>();
   // Routed on the path as it came: Hono's own reading decodes it, and could take an origin's path for ours.
-  const app = new TinyHono({ getPath: (request) => splitTarget(targetOf(request)).path });
+  const getPath = (request: Request): string => {
+    const original = host.original?.(request);
+    const { path } = splitTarget(original?.target ?? urlTarget(request));
+    // A base path such as /auth may itself be the start of one of our routes.
+    const isOurs = (own: string): boolean => (own.endsWith("/*") ? path.startsWith(own.slice(0, -1)) : path === own);
+    if (!original?.basePath || [...ownPaths].some(isOurs)) return path;
+    return path.slice(original.basePath.length) || "/";
+  };
+  const app = new TinyHono({ getPath });
 
   const answering = (handle: Handle, methods?: readonly string[]) => (context: RequestContext) => {
-    const request = toIncoming(context, targetOf(context.req.raw), options);
+    const request = toIncoming(context, options, host.original?.(context.req.raw));
     const refuse = (thrown: unknown): Response => {
       const error = asJotgateError(thrown);
       if (error.status !== 404) gate.logRefusal(request, error);
@@ -63,9 +72,11 @@ export function buildApp(core: Core, host: Host): Hono {
     ...serviceEndpoints(core),
   ];
   for (const endpoint of endpoints) {
-    if (endpoint.admin && !settings.adminKey) continue;
+    if (endpoint.admin && (!settings.adminKey || isPlaceholderSecret(settings.adminKey))) continue;
     const handle = endpoint.isCheck ? endpoint.handle : serveEndpoint(core, endpoint);
-    app.all(prefix && endpoint.path === "/" ? prefix : prefix + endpoint.path, answering(handle, endpoint.methods));
+    const path = prefix && endpoint.path === "/" ? prefix : prefix + endpoint.path;
+    ownPaths.add(path);
+    app.all(path, answering(handle, endpoint.methods));
   }
   if (settings.proxy) {
     app.all(`${prefix}/*`, answering(noSuchRoute));

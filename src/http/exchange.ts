@@ -4,6 +4,7 @@ import type { Decision, Gate } from "../gate/gate.ts";
 import { type GateRequest, splitTarget } from "../gate/request.ts";
 import type { WaitUntil } from "../keys/source.ts";
 import { stringifyJson } from "../token/json.ts";
+import type { Original } from "./host.ts";
 import { problemResponse } from "./problem.ts";
 
 /** The part of a Hono context that we read. Spelled out, so that Hono 4's and 5's both fit. */
@@ -30,12 +31,22 @@ function waitUntilOf(context: RequestContext): WaitUntil | undefined {
   }
 }
 
-export function toIncoming(context: RequestContext, target: string, options: Options): Incoming {
+export function toIncoming(context: RequestContext, options: Options, original?: Original): Incoming {
   const { raw } = context.req;
-  const { path, query } = splitTarget(target);
+  const { path, query } = splitTarget(original?.target ?? urlTarget(raw));
   const { method, headers } = raw;
   const background = (): WaitUntil | undefined => waitUntilOf(context) ?? options.waitUntil;
-  return { raw, method, path, query, header: (name) => headers.get(name), background };
+  return {
+    raw,
+    method,
+    path,
+    otherPath: original?.otherPath,
+    basePath: original?.basePath,
+    query,
+    header: (name) => headers.get(name),
+    headerNames: () => headers.keys(),
+    background,
+  };
 }
 
 export function jsonResponse(body: unknown, cacheControl = "no-store"): Response {
@@ -61,7 +72,6 @@ export function answerInstead(
 /** With `cors` configured it alone says who may read an answer, whatever the origin would allow. */
 export function applyCors(cors: Cors | undefined, request: GateRequest, headers: Headers): void {
   if (!cors) return;
-  headers.delete("access-control-allow-origin");
-  headers.delete("access-control-allow-credentials");
+  for (const name of ["allow-origin", "allow-credentials", "expose-headers"]) headers.delete(`access-control-${name}`);
   for (const [name, value] of cors.headers(request)) headers.append(name, value);
 }

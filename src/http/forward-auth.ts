@@ -1,6 +1,6 @@
 import { JotgateError } from "../errors.ts";
 import type { Decision, Gate } from "../gate/gate.ts";
-import { type GateRequest, type HeaderPairs, splitTarget } from "../gate/request.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES, splitTarget } from "../gate/request.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { answerInstead, type Incoming } from "./exchange.ts";
 
@@ -8,7 +8,7 @@ const ENVOY_PATH = "/auth/envoy";
 
 /** A gateway overwrites only its own pair of headers and passes the client's others, so only that pair is read. */
 function originalFrom(methodHeader: string, uriHeader: string): (check: Incoming) => GateRequest {
-  return ({ header, background }) => {
+  return ({ header, headerNames, background }) => {
     const method = header(methodHeader);
     const uri = header(uriHeader);
     // A space means that two copies were joined, and one of them is the client's.
@@ -21,18 +21,25 @@ function originalFrom(methodHeader: string, uriHeader: string): (check: Incoming
     const { path, query } = splitTarget(uri);
     // Platforms differ on whether such a header is UTF-8 or Latin-1, so the path could miss its rule.
     if (/[^!-~]/.test(path)) throw new JotgateError("request_invalid", "The path has characters that must be escaped.");
-    return { method, path, query, header, background };
+    return { method, path, query, header, headerNames, background, passesPreflights: true };
   };
 }
 
 function originalFromEnvoy(check: Incoming): GateRequest {
-  return { ...check, path: check.path.slice(check.path.indexOf(ENVOY_PATH) + ENVOY_PATH.length) };
+  const { method, query, header, headerNames, background } = check;
+  const path = check.path.slice(check.path.indexOf(ENVOY_PATH) + ENVOY_PATH.length);
+  return { method, path, query, header, headerNames, background, passesPreflights: true };
 }
 
-/** Envoy overwrites the headers that we send, but keeps the client's copy of any that we do not. */
-function removalsForEnvoy(gate: Gate, identity: HeaderPairs): string {
+/** Envoy overwrites the headers that we send, but keeps the client's copy of any that we do not, and its other spellings. */
+function removalsForEnvoy(gate: Gate, request: GateRequest, identity: HeaderPairs): string {
   const unset = gate.identity.names.filter((name) => !identity.some(([set]) => set === name));
-  return [...unset, ...(gate.stripToken ? gate.locations.headerNames : [])].join(", ");
+  const { names } = gate.identity;
+  const folded = [...names.map(foldHeaderName), ...PATH_OVERRIDES];
+  const aliases = [...request.headerNames()].filter(
+    (name) => !names.includes(name) && folded.includes(foldHeaderName(name)),
+  );
+  return [...unset, ...aliases, ...(gate.stripToken ? gate.locations.headerNames : [])].join(", ");
 }
 
 export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
@@ -42,7 +49,7 @@ export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
     if (decision.outcome === "refuse") return answerInstead(gate, request, decision);
     // Any 2xx sends the request on, so a preflight is the origin's to answer.
     const identity = decision.outcome === "allow" ? decision.identity : [];
-    const removals = isEnvoy && removalsForEnvoy(gate, identity);
+    const removals = isEnvoy && removalsForEnvoy(gate, request, identity);
     // Copying a response's headers costs workerd a third of what reading them from an object does.
     template ??= new Response(null, { headers: { "cache-control": "no-store" } });
     const response = new Response(null, template);

@@ -1,4 +1,6 @@
-import type { HeaderPairs } from "../gate/request.ts";
+import { JotgateError } from "../errors.ts";
+import type { GateRequest, HeaderPairs } from "../gate/request.ts";
+import type { Bytes } from "../token/base64.ts";
 
 export interface OriginRequest {
   origin: URL;
@@ -8,16 +10,33 @@ export interface OriginRequest {
   headers: HeaderPairs;
   body: ReadableStream<Uint8Array> | null;
   signal: AbortSignal;
+  /** The answer may be meant for this caller alone, so no cache on the way may keep or give one. */
+  isPersonal: boolean;
+}
+
+/** What a server knows of a request, and a Request cannot hold. */
+export interface Original extends Pick<GateRequest, "otherPath" | "basePath"> {
+  /** Path and query as the client spelled them. */
+  target: string;
+  /** The body of a GET or a HEAD. */
+  body?: Bytes;
 }
 
 /** What the app needs from the server that it runs in, beyond a Request. */
 export interface Host {
-  /** Path and query as the client spelled them, where a Request's URL has tidied them. */
-  rawTarget?(request: Request): string | undefined;
+  original?(request: Request): Original | undefined;
   clientAddress(request: Request): string | undefined;
+  /** A header that the platform sets to the client's address, whatever the client sent. */
+  addressHeader?: string;
   /** Follows no redirect, and gives the body in the encoding that its headers state. */
   send(request: OriginRequest): Promise<Response>;
   /** Runs inside the origin's deadline, for a host that cannot stream. */
   collect?(response: Response): Promise<Response>;
   passesWebSockets?: boolean;
+}
+
+/** No Response can carry any other status. */
+export function checkOriginStatus(status: number): void {
+  if (status >= 200 && status <= 599) return;
+  throw new JotgateError("origin_unreachable", `The origin answered with status ${status}, which cannot be passed on.`);
 }

@@ -3,10 +3,10 @@ import { type ConfigSource, type Env, variablesIn } from "../config/load.ts";
 import { type Core, createCore, type Options, type Platform } from "../core.ts";
 import { reportBadConfig } from "../deployment.ts";
 import type { Allowed, Gate } from "../gate/gate.ts";
-import { joinTarget } from "../gate/request.ts";
+import { joinTarget, takesNoBody } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
-import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming, urlTarget } from "./exchange.ts";
+import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming } from "./exchange.ts";
 import { problemResponse } from "./problem.ts";
 
 /** `jwtPayload` is unset where a request passes with no identity. */
@@ -30,7 +30,9 @@ export type JotgateMiddleware<Claims> = AnyHonoMiddleware<Claims> &
 function rewrittenRequest(gate: Gate, { raw, path, query }: Incoming, decision: Allowed): Request {
   const kept = gate.rewrite([...raw.headers], query, decision);
   // A body that an earlier middleware has read is in Hono's own cache, and cannot be handed on.
-  const source = raw.bodyUsed ? new Request(raw.url, { method: raw.method, signal: raw.signal }) : raw;
+  // Nor can a GET's, which workerd gives to a request with Content-Length: 0.
+  const source =
+    raw.bodyUsed || takesNoBody(raw.method) ? new Request(raw.url, { method: raw.method, signal: raw.signal }) : raw;
   const moved =
     kept.query === query ? source : new Request(new URL(raw.url).origin + joinTarget(path, kept.query), source);
   return new Request(moved, { headers: kept.headers });
@@ -43,8 +45,8 @@ export function createMiddleware<Claims>(
 ): JotgateMiddleware<Claims> {
   // A Worker's bindings arrive with its first request. Until then the config is checked if it needs none of them.
   const waitsForBindings = !options.env && !platform.env;
-  const early = waitsForBindings && variablesIn(config).length > 0 ? undefined : createCore(config, options, platform);
-  let core: Core | undefined = waitsForBindings ? undefined : early;
+  if (waitsForBindings && variablesIn(config).length === 0) createCore(config, { ...options, log() {} }, platform);
+  let core: Core | undefined = waitsForBindings ? undefined : createCore(config, options, platform);
 
   const middleware: AnyHonoMiddleware<Claims> = async (context, next) => {
     try {
@@ -53,7 +55,7 @@ export function createMiddleware<Claims>(
       return problemResponse(reportBadConfig(thrown, options));
     }
     const { gate } = core;
-    const request = toIncoming(context, urlTarget(context.req.raw), options);
+    const request = toIncoming(context, options);
     const decision = await gate.decide(request);
     if (decision.outcome !== "allow") return answerInstead(gate, request, decision);
 

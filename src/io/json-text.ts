@@ -1,34 +1,53 @@
 import { type ErrorCode, JotgateError } from "../errors.ts";
-import { type Json, parseJson } from "../token/json.ts";
+import { checkDepth, type Json, parseJson } from "../token/json.ts";
 import { decodeText } from "./text.ts";
+
+type Step = string | number;
 
 const SPACE = /[ \t\r\n]*/y;
 const STRING = /"(?:[ !#-[\]-\uffff]|\\["\\/bfnrt]|\\u[\da-fA-F]{4})*"/y;
 const LITERAL = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y;
 
-/** Where JSON text goes wrong. Engines do not all say, and their messages quote the text. */
-function findSyntaxError(text: string): number {
+/** Gives the offset where the text stops being JSON. Engines do not all say, and their messages quote the text. */
+function scan(text: string, onRepeatedName?: (steps: Step[]) => void): number {
   let offset = 0;
-  const take = (token: RegExp | string): boolean => {
+  const take = (token: RegExp | string): string | undefined => {
     SPACE.lastIndex = offset;
-    offset += SPACE.exec(text)?.[0].length ?? 0;
+    if (text.charCodeAt(offset) <= 32 && SPACE.test(text)) offset = SPACE.lastIndex;
     if (typeof token !== "string") token.lastIndex = offset;
     const found = typeof token === "string" ? text[offset] === token && token : token.exec(text)?.[0];
     offset += found ? found.length : 0;
-    return Boolean(found);
+    return found || undefined;
   };
-  const closers: string[] = [];
+  const open: { closer: string; step: Step; names?: Set<Step> }[] = [];
   for (;;) {
-    if (closers.at(-1) === "}" && !(take(STRING) && take(":"))) return offset;
+    const parent = open.at(-1);
+    if (parent?.closer === "}") {
+      const name = take(STRING);
+      if (!name || !take(":")) return offset;
+      if (onRepeatedName) {
+        parent.step = JSON.parse(name) as string;
+        parent.names ??= new Set();
+        if (parent.names.has(parent.step)) onRepeatedName(open.map(({ step }) => step));
+        parent.names.add(parent.step);
+      }
+    } else if (parent) parent.step = Number(parent.step) + 1;
     const closer = take("{") ? "}" : take("[") ? "]" : undefined;
     if (closer && !take(closer)) {
-      closers.push(closer);
+      checkDepth(open.push({ closer, step: -1 }));
       continue;
     }
     if (!closer && !take(STRING) && !take(LITERAL)) return offset;
-    while (take(closers.at(-1) ?? "")) closers.pop();
-    if (closers.length === 0 || !take(",")) return offset;
+    while (take(open.at(-1)?.closer ?? "")) open.pop();
+    if (open.length === 0 || !take(",")) return offset;
   }
+}
+
+/** The way to each member whose name its object has had before. JSON.parse keeps the last and says nothing. */
+export function repeatedNames(text: string): Step[][] {
+  const found: Step[][] = [];
+  scan(text, (steps) => found.push(steps));
+  return found;
 }
 
 function likelyCause(before: string, found: string | undefined): string {
@@ -36,6 +55,13 @@ function likelyCause(before: string, found: string | undefined): string {
   if (found === "/" || found === "#") return " (JSON has no comments)";
   if (/['\u2018-\u201d]/.test(found)) return ' (JSON quotes with ")';
   return /[}\]]/.test(found) && before.trimEnd().endsWith(",") ? " (remove the comma before it)" : "";
+}
+
+function positionAfter(text: string): string {
+  const lineBreak = text.includes("\n") ? "\n" : "\r";
+  let line = 1;
+  for (let at = 0; at < text.length; at++) if (text[at] === lineBreak) line++;
+  return `line ${line}, column ${text.length - text.lastIndexOf(lineBreak)}`;
 }
 
 export function requireText(input: string | Uint8Array, what: string, code: ErrorCode): string {
@@ -49,9 +75,10 @@ export function readJsonText(input: string | Uint8Array, what: string, code: Err
   const text = requireText(input, what, code);
   const value = parseJson(text);
   if (value !== undefined) return value;
-  const offset = findSyntaxError(text);
+  const offset = scan(text);
   const before = text.slice(0, offset);
-  const lines = before.split(/\r\n?|\n/);
-  const position = `line ${lines.length}, column ${(lines.at(-1) as string).length + 1}`;
-  throw new JotgateError(code, `${what} is not valid JSON at ${position}${likelyCause(before, text[offset])}`);
+  throw new JotgateError(
+    code,
+    `${what} is not valid JSON at ${positionAfter(before)}${likelyCause(before, text[offset])}`,
+  );
 }

@@ -18,11 +18,14 @@ export function withoutTrailingSlash(url: string): string {
   return url.endsWith("/") ? url.slice(0, -1) : url;
 }
 
-/** Percent-decodes, or leaves text with a bad escape as it is. */
+const TAIL = "%[89ab][\\da-f]";
+// RFC 3629 4: the well-formed UTF-8 sequences.
+const GOOD_ESCAPES = new RegExp(
+  `%[0-7][\\da-f]|%(?:c[2-9a-f]|d[\\da-f]|e0%[ab][\\da-f]|ed%[89][\\da-f]|e[1-9abcef]${TAIL}|f(?:0%[9ab]|4%8|[1-3]%[89ab])[\\da-f]${TAIL})${TAIL}`,
+  "gi",
+);
+
+/** Percent-decodes, or leaves text with a bad escape as it is. It looks first, because a throw costs microseconds. */
 export function decodePercent(text: string): string {
-  try {
-    return text.includes("%") ? decodeURIComponent(text) : text;
-  } catch {
-    return text;
-  }
+  return text.includes("%") && !text.replace(GOOD_ESCAPES, "").includes("%") ? decodeURIComponent(text) : text;
 }

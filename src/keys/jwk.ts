@@ -3,6 +3,7 @@ import { algorithmsFor, isCurve } from "./algorithms.ts";
 import { type Key, unusable } from "./key.ts";
 import { readKeyBlocks } from "./key-text.ts";
 import { ecKey, ed25519Key, rsaKey, secretKey } from "./material.ts";
+import { refusePublicKey } from "./secret.ts";
 import { readPublicDer, unsupported } from "./spki.ts";
 
 export type Jwk = Record<string, unknown>;
@@ -39,7 +40,9 @@ function certificateEnd(jwk: Jwk): number | undefined {
 function readMaterial(jwk: Jwk, trust: KeyTrust): Key {
   if (jwk.kty === "oct") {
     if (trust.published) throw unusable("a symmetric key from a URL is never used");
-    return secretKey(jwkBytes(jwk, "k"), trust.allowShortSecret === true);
+    const secret = jwkBytes(jwk, "k");
+    refusePublicKey(secret);
+    return secretKey(secret, trust.allowShortSecret === true);
   }
   if (trust.published && jwk.d !== undefined) throw unusable("its private part is published");
   if (jwk.x5c && !jwk.n && !jwk.x) return fromFirstCertificate(jwk);

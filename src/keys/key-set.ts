@@ -4,7 +4,7 @@ import type { Bytes } from "../token/base64.ts";
 import { isObject } from "../token/json.ts";
 import { type KeyTrust, kidOf, readJwk, toJwk } from "./jwk.ts";
 import { type Key, type KeySet, type SkippedKey, unusable } from "./key.ts";
-import { isEncryptedPem, readKeyBlocks, unwrapKeyText } from "./key-text.ts";
+import { isEncryptedPem, readKeyBlocks, unwrapKeyText, withoutOuterBase64 } from "./key-text.ts";
 import { ed25519Key } from "./material.ts";
 import { readPublicDer } from "./spki.ts";
 
@@ -14,21 +14,44 @@ export interface ListedKey {
   value: unknown;
 }
 
-/** Flattens a JWK, a JWKS, a map from kid to key, or a list of these. */
-export function listKeys(input: unknown): ListedKey[] {
-  const document = unwrapKeyText(input);
-  if (Array.isArray(document)) return document.flatMap(listKeys);
-  if (!isObject(document)) return [{ value: document }];
+// Key text may hold a list of key texts, and each level is parsed again.
+const MAX_LIST_DEPTH = 8;
+
+function listDocument(document: Record<string, unknown>): ListedKey[] {
   if (Array.isArray(document.keys)) {
+    checkCount(document.keys.length);
     return document.keys.map((value: unknown) => ({ kid: isObject(value) ? kidOf(value) : undefined, value }));
   }
   if (["kty", "x5c", "crv", "alg"].some((member) => member in document))
     return [{ kid: kidOf(document), value: document }];
   if ("jwks_uri" in document) throw unusable("found a discovery document; its jwks_uri names the keys");
-  return Object.entries(document).map(([kid, value]) => ({ kid, value }));
+  const kids = Object.keys(document);
+  checkCount(kids.length);
+  return kids.map((kid) => {
+    const value = document[kid];
+    return { kid, value: typeof value === "string" ? withoutOuterBase64(value) : value };
+  });
 }
 
-function readBlock(bytes: Bytes): Key {
+/** Flattens a JWK, a JWKS, a map from kid to key, or a list of these. */
+export function listKeys(input: unknown): ListedKey[] {
+  const listed: ListedKey[] = [];
+  const add = (item: unknown, depth: number): void => {
+    const document = unwrapKeyText(item);
+    if (Array.isArray(document)) {
+      checkCount(document.length);
+      if (depth === MAX_LIST_DEPTH) throw unusable("its lists are nested too deeply");
+      for (const member of document) add(member, depth + 1);
+    } else {
+      listed.push(...(isObject(document) ? listDocument(document) : [{ value: document }]));
+      checkCount(listed.length);
+    }
+  };
+  add(input, 0);
+  return listed;
+}
+
+export function readBlock(bytes: Bytes): Key {
   if (bytes.length === 64) throw unusable("found 64 bytes, the size of an Ed25519 secret key; give its public half");
   return bytes.length === 32 ? ed25519Key(bytes) : readPublicDer(bytes);
 }
@@ -37,6 +60,7 @@ function readBlock(bytes: Bytes): Key {
 function readText(text: string, isMapValue: boolean): Key[] {
   if (isEncryptedPem(text)) throw unusable("found an encrypted private key; give its public half");
   const blocks = readKeyBlocks(text);
+  checkCount(blocks.length);
   if (isMapValue && blocks[0]?.length === 32) throw unusable("a map from kid to key holds certificates or PEMs");
   const first = blocks.slice(0, 1).map(readBlock);
   // What follows a certificate is the chain that issued it, not more keys to trust.
@@ -56,7 +80,6 @@ export function readKeySet(input: unknown, trust: KeyTrust): KeySet {
   const listed = listKeys(input);
   const keys = new Map<string, Key>();
   const skipped: SkippedKey[] = [];
-  checkCount(listed.length);
   for (const item of listed) {
     try {
       for (const key of readListedKey(item, trust)) keys.set(JSON.stringify(toJwk(key)), key);

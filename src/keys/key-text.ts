@@ -1,4 +1,5 @@
 import { readJsonText, requireText } from "../io/json-text.ts";
+import { decodeText } from "../io/text.ts";
 import { type Bytes, decodeBase64 } from "../token/base64.ts";
 import { parseJson } from "../token/json.ts";
 import { unquote } from "../token/paste.ts";
@@ -7,10 +8,18 @@ import { unusable } from "./key.ts";
 
 const FILE_NAME =
   /^(?:[\w.~:/\\ -]{0,200}\.(?:pem|key|pub|crt|cer|der|json|jwks?|txt|p8|priv|secret)|(?:\.{1,2}|~)[/\\].*|\/(?:etc|run|var|home)\/.*)$/i;
-const ESCAPED_LINE_BREAK = /\\+[nr]/g;
+const RAW_KEY_LENGTH = 44;
+const ESCAPED_LINE_BREAK = /(?<!\\)\\+[nr]/g;
 
 export function looksLikeFileName(text: string): boolean {
   return FILE_NAME.test(text);
+}
+
+/** Variables often hold a whole PEM or JWK in base64, to keep it on one line. */
+export function withoutOuterBase64(text: string): string {
+  const bytes = text.length > RAW_KEY_LENGTH ? decodeBase64(withRealLineBreaks(text)) : undefined;
+  const inner = bytes && decodeText(bytes)?.trim();
+  return inner && /-----BEGIN |^[{[]\s*["{]/.test(inner) ? inner : text;
 }
 
 /** Undoes what shells and variables do to key text, and parses it if it is JSON. */
@@ -18,7 +27,7 @@ export function unwrapKeyText(input: unknown): unknown {
   if (typeof input !== "string" && !(input instanceof Uint8Array)) return input;
   const trimmed = requireText(input, "the key", "config_invalid").trim();
   const asJsonString = trimmed[0] === '"' ? parseJson(trimmed) : undefined;
-  const text = (typeof asJsonString === "string" ? asJsonString : unquote(trimmed)).trim();
+  const text = withoutOuterBase64((typeof asJsonString === "string" ? asJsonString : unquote(trimmed)).trim());
   return text[0] === "{" || text[0] === "[" ? readJsonText(text, "the key text", "config_invalid") : text;
 }
 

@@ -14,6 +14,8 @@ export class KeysByKid implements KeySource {
   readonly #baseUrl: string;
   readonly #known = new Map<string, RemoteKeys>();
   readonly #probe = new SingleFlight();
+  /** From the last new kid that was asked for. */
+  #lastError: SourceStatus["lastError"];
   #lastMiss: { until: number; error: unknown } | undefined;
 
   constructor(context: CacheContext, baseUrl: string) {
@@ -52,6 +54,7 @@ export class KeysByKid implements KeySource {
       kids: live.map(({ name }) => name),
       keys: live.flatMap(({ name, status }) => status.keys.map((key) => ({ ...key, kid: name }))),
       skipped: [],
+      lastError: this.#lastError ?? each.find(({ status }) => status.lastError)?.status.lastError,
     };
   }
 
@@ -66,6 +69,7 @@ export class KeysByKid implements KeySource {
       error = failure;
       return NO_KEYS;
     });
+    this.#lastError = (await source.status()).lastError;
     if (set.keys.length === 0) {
       this.#lastMiss = { until: this.#context.now() + this.#context.settings.cooldown * 1000, error };
       return;

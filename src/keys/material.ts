@@ -2,7 +2,7 @@ import { type Bytes, encodeBase64url } from "../token/base64.ts";
 import { algorithmsFor, COORDINATE_BYTES, type Curve, type KeyKind } from "./algorithms.ts";
 import { checkRsaSize, type Key, type KeyMaterial, stripLeadingZeros, toWidth, unusable } from "./key.ts";
 
-const MIN_SECRET_BYTES = 32;
+export const MIN_SECRET_BYTES = 32;
 
 function keyOf(kind: KeyKind, material: KeyMaterial): Key {
   return { kind, material, algorithms: algorithmsFor(kind) };

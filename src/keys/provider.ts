@@ -5,6 +5,7 @@ import { decodeText } from "../io/text.ts";
 import { parseKeyUrl, withoutTrailingSlash } from "../io/url.ts";
 import { MAX_KEY_DOCUMENT_BYTES } from "../limits.ts";
 import { isObject, parseJson } from "../token/json.ts";
+import { skipDamagedKeys } from "./damage.ts";
 import { readKeySet, requireKeys } from "./key-set.ts";
 import type { KeyLocation, KeyRecord } from "./record.ts";
 import { type CacheContext, type CacheSettings, NO_KEYS } from "./source.ts";
@@ -123,7 +124,8 @@ async function fetchRecord(
   const isAbsent = location.kind === "single" && (status === 404 || (status === 403 && !held?.set.keys.length));
   if (isAbsent) return { ...stamp, set: NO_KEYS };
   if (status !== 200) throw failure(`the provider answered HTTP ${status}`);
-  return { ...stamp, etag: headers.get("etag") ?? undefined, set: requireKeys(readKeySet(text, { published: true })) };
+  const set = await skipDamagedKeys(readKeySet(text, { published: true }), context.importKey);
+  return { ...stamp, etag: headers.get("etag") ?? undefined, set: requireKeys(set) };
 }
 
 /** Asks the provider once, under one deadline. The error's message is safe to show. */

@@ -16,6 +16,7 @@ import {
   type SourceStatus,
 } from "./source.ts";
 import { StoredKeys } from "./stored-keys.ts";
+import { Withdrawals } from "./withdrawals.ts";
 
 type Update = (isDone: () => boolean) => Promise<boolean>;
 
@@ -34,10 +35,14 @@ export class RemoteKeys implements KeySource {
   readonly #log: Log;
   readonly #stored: StoredKeys;
   readonly #flight = new SingleFlight();
+  readonly #withdrawals = new Withdrawals();
   #held: KeyRecord | undefined;
   #heldFrom: SourceStatus["source"] = "none";
   #storeReads = 0;
   #providerTries = 0;
+  #triesBegun = 0;
+  /** Which of the tries begun was the last to end. */
+  #lastEnded = 0;
   #failure: { message: string; at: number; count: number } | undefined;
   #cooldownEnd = 0;
   #backgroundEnd = 0;
@@ -60,13 +65,16 @@ export class RemoteKeys implements KeySource {
     const readsBefore = this.#storeReads;
     // What was asked since this request began is not asked again for it.
     const untried = (): boolean => this.#providerTries === triesBefore;
+    // An answer that was already on its way may predate this token's key.
+    const begunBefore = this.#triesBegun;
+    const unsought = (): boolean => untried() || (this.#lastEnded <= begunBefore && !this.#failure);
     const update = (isDone: () => boolean): Promise<boolean> =>
       this.#update(isDone, this.#storeReads === readsBefore, need.background);
 
     await this.#loadOnce(need.background);
     if (!need.expired || !this.#usable()) await this.#renew(update, untried, need.background);
     const isMet = (): boolean => need.isMetBy(this.#usable() ?? NO_KEYS);
-    if (!need.expired && this.#usable()) await this.#seek(update, untried, isMet);
+    if (!need.expired && this.#usable()) await this.#seek(update, unsought, isMet);
 
     // Keys fetched for this very request serve it, however short their lifetime.
     const set = untried() || this.#failure ? this.#usable() : this.#held?.set;
@@ -172,13 +180,14 @@ export class RemoteKeys implements KeySource {
     const record = await this.#stored.read();
     this.#storeReads++;
     // A lagging store must not bring back a key that we have seen withdrawn.
-    if (!record || !isNewer(record, this.#held)) return;
+    if (!record || !isNewer(record, this.#held) || this.#withdrawals.hasAnyOf(record.set)) return;
     this.#hold(record, "store");
     if (this.#failure && record.fetchedAt > this.#failure.at) this.#failure = undefined;
   }
 
   async #askProvider(): Promise<KeyRecord | undefined> {
     const failures = this.#failure?.count ?? 0;
+    const thisTry = ++this.#triesBegun;
     try {
       const record = await askProvider(this.#context, this.#location, this.#held, failures);
       const changed = this.#hold(record, "provider");
@@ -202,6 +211,7 @@ export class RemoteKeys implements KeySource {
       return undefined;
     } finally {
       this.#providerTries++;
+      this.#lastEnded = thisTry;
     }
   }
 
@@ -209,6 +219,7 @@ export class RemoteKeys implements KeySource {
   #hold(record: KeyRecord, from: SourceStatus["source"]): boolean {
     const old = this.#held?.set;
     const set = old && fingerprintOf(old) === fingerprintOf(record.set) ? old : record.set;
+    if (old && set !== old) this.#withdrawals.note(old, set);
     this.#held = { ...record, set };
     this.#heldFrom = from;
     return set !== old;

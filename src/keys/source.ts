@@ -1,5 +1,6 @@
 import type { Log } from "../io/log.ts";
 import { formatTime } from "../token/time.ts";
+import type { KeyImporter } from "./damage.ts";
 import type { KeySet, SkippedKey } from "./key.ts";
 import type { Store } from "./store.ts";
 
@@ -23,6 +24,7 @@ export interface CacheContext {
   settings: CacheSettings;
   store: Store | undefined;
   fetch: Fetch;
+  importKey: KeyImporter;
   now: () => number;
   log: Log;
 }

@@ -92,6 +92,11 @@ export function isPrivateDer(members: DerNode[]): boolean {
   return members[0]?.tag === INTEGER && members[0].content.length === 1;
 }
 
+export function isCertificate(der: Bytes): boolean {
+  const members = der.length > 64 ? readSequence(der) : [];
+  return members.length === 3 && members[0]?.tag === SEQUENCE;
+}
+
 /** SPKI, PKCS#1 or a certificate, told apart by shape because a PEM label may be missing or wrong. */
 export function readPublicDer(der: Bytes): Key {
   const members = readSequence(der);

@@ -42,7 +42,7 @@ export class StoredKeys {
         throw new Error("the record is corrupt or of another format");
       }
       this.#known = record;
-      return { ...record, lifetime: Math.min(record.lifetime, Math.max(settings.maxTtl, settings.ttl)) };
+      return { ...record, lifetime: Math.min(record.lifetime, settings.maxTtl) };
     });
   }
 
@@ -73,7 +73,8 @@ export class StoredKeys {
     try {
       return await withDeadline(this.#context.settings.timeout / 2, work, () => new Error("no answer in time"));
     } catch (error) {
-      const reason = error instanceof Error ? error.message.slice(0, 200) : "unknown";
+      // A store's message may quote the record's name, which holds the key URL's query.
+      const reason = error instanceof Error ? error.message.replace(/\?\S*/g, "").slice(0, 200) : "unknown";
       this.#log({ level: "warn", event: "store_failed", operation, reason });
       return undefined;
     }

@@ -4,13 +4,13 @@ import { JotgateError } from "../errors.ts";
 import { type Allowed, ANONYMOUS, type Decision, type Gate } from "../gate/gate.ts";
 import { foldHeaderName, type GateRequest } from "../gate/request.ts";
 import { stringifyJson } from "../token/json.ts";
-import { type HttpEvent, readEvent, safePath } from "./event.ts";
+import { type HttpEvent, readEvent } from "./event.ts";
+import { safePath } from "./event-path.ts";
 import { isScheduledEvent, refreshKeys, startLambda } from "./start.ts";
 
 export interface AuthorizerEvent extends HttpEvent {
   type?: string;
   methodArn?: string;
-  resource?: string;
   authorizationToken?: string;
 }
 
@@ -41,10 +41,12 @@ const MAX_RESOURCE_LENGTH = 512;
 const GATEWAYS_OWN_KEYS = ["claims", "principalId", "integrationLatency", "jotgateError"];
 
 function parseArn(arn: string | undefined): { stageArn: string; method: string; path: string } {
-  const [, stageArn, method, path = "/"] = METHOD_ARN.exec(arn ?? "") ?? [];
+  const [, stageArn, method, path] = METHOD_ARN.exec(arn ?? "") ?? [];
   if (!stageArn || !method)
     throw new JotgateError("request_invalid", "The event is not an API Gateway authorizer event.");
-  return { stageArn, method, path: safePath(path) };
+  // A WebSocket API's ARN ends in its route key, such as $connect, where others have a method and a path.
+  if (method[0] === "$") return { stageArn, method: "GET", path: safePath(`/${method}${path ?? ""}`) };
+  return { stageArn, method, path: safePath(path ?? "/") };
 }
 
 function requestIn(event: AuthorizerEvent, gate: Gate): GateRequest {
@@ -52,9 +54,10 @@ function requestIn(event: AuthorizerEvent, gate: Gate): GateRequest {
   const { method, path } = parseArn(event.methodArn);
   if (event.type === "TOKEN") {
     const [tokenHeader] = gate.locations.headerNames;
-    return { method, path, query: "", header: (name) => (name === tokenHeader ? event.authorizationToken : undefined) };
+    const header = (name: string): string | undefined => (name === tokenHeader ? event.authorizationToken : undefined);
+    return { method, path, query: "", header, headerNames: () => [] };
   }
-  const request = readEvent({ httpMethod: method, path, ...event });
+  const request = readEvent({ httpMethod: method, path, ...event, resource: undefined });
   // The event's path may begin with a custom domain's base path, which the ARN leaves out.
   if (request.path.endsWith(path)) return { ...request, path };
   // serverless-offline puts the resource's template in the ARN, where AWS puts the path.
@@ -122,7 +125,7 @@ export function createAuthorizer(config?: ConfigSource, options: Options = {}): 
     if (isScheduledEvent(event)) return refreshKeys(core);
     if (core instanceof JotgateError) throw core;
     const { gate } = core;
-    const request = requestIn(event, gate);
+    const request = { ...requestIn(event, gate), passesPreflights: true };
     return reply(event, request, await gate.decide(request), gate);
   }) as Authorizer;
 }

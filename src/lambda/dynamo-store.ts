@@ -1,4 +1,5 @@
 import { type Env, readVariable } from "../config/load.ts";
+import { awsHost } from "../io/aws-host.ts";
 import type { Fetch } from "../keys/source.ts";
 import type { Store } from "../keys/store.ts";
 
@@ -38,7 +39,7 @@ export function dynamoStore(options: DynamoStoreOptions): Store {
       sessionToken: variable("AWS_SESSION_TOKEN"),
     };
     if (!region || !accessKeyId || !secretAccessKey) throw new Error("DynamoDB needs AWS_REGION and credentials");
-    const regional = `https://dynamodb.${region}.amazonaws.com${region.startsWith("cn-") ? ".cn" : ""}`;
+    const regional = `https://dynamodb.${awsHost(region)}`;
     // Loaded on first use, so that a function with its keys in config starts without it.
     const { AwsV4Signer } = await import("aws4fetch");
     const { url, ...signed } = await new AwsV4Signer({

@@ -1,7 +1,10 @@
+import { cloudFrontRefuses } from "../config/cloudfront-headers.ts";
 import type { ConfigSource } from "../config/load.ts";
-import type { Options } from "../core.ts";
-import { JotgateError } from "../errors.ts";
-import type { GateRequest, HeaderPairs } from "../gate/request.ts";
+import { placeOf } from "../config/validate.ts";
+import type { Core, Options } from "../core.ts";
+import { reportBadConfig } from "../deployment.ts";
+import { configError, JotgateError } from "../errors.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES } from "../gate/request.ts";
 import { problemOf } from "../http/problem.ts";
 import { joinHeaders } from "./event.ts";
 import { startLambda } from "./start.ts";
@@ -40,9 +43,16 @@ function refusal(error: JotgateError, corsHeaders: HeaderPairs = []): EdgeRespon
   return { status: String(status), headers: toEdgeHeaders([...headers, ...corsHeaders]), body };
 }
 
+function fitForCloudFront(core: Core | JotgateError, options: Options): Core | JotgateError {
+  const name = core instanceof JotgateError ? undefined : core.gate.identity.names.find(cloudFrontRefuses);
+  if (!name) return core;
+  const place = placeOf("config", ["forward", "headers", name]);
+  return reportBadConfig(configError(place, "Lambda@Edge may not set this header; choose another name"), options);
+}
+
 /** A Lambda@Edge viewer-request check. Lambda@Edge has no variables, so the config is the one in the bundle. */
 export function createEdgeHandler(config: ConfigSource, options: Options = {}): EdgeHandler {
-  const core = startLambda(config, { env: {}, ...options });
+  const core = fitForCloudFront(startLambda(config, { env: {}, ...options }), options);
   return async (event) => {
     if (core instanceof JotgateError) return refusal(core);
     const viewer = event.Records?.[0]?.cf?.request;
@@ -57,12 +67,14 @@ export function createEdgeHandler(config: ConfigSource, options: Options = {}): 
       path: viewer.uri,
       query: viewer.querystring ?? "",
       header: (name) => joined.get(name),
+      headerNames: () => joined.keys(),
     };
     const decision = await gate.decide(request);
     if (decision.outcome === "refuse") return refusal(decision.error, gate.cors?.headers(request));
     if (decision.outcome === "preflight")
       return { status: "204", headers: toEdgeHeaders(gate.cors?.headers(request) ?? []) };
-    const { headers, query } = gate.rewrite(pairs, request.query, decision);
+    const judged = pairs.filter(([name]) => !PATH_OVERRIDES.includes(foldHeaderName(name)));
+    const { headers, query } = gate.rewrite(judged, request.query, decision);
     return { ...viewer, headers: toEdgeHeaders(headers, viewer.headers), querystring: query };
   };
 }

@@ -1,5 +1,6 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
-import type { OriginRequest } from "../http/host.ts";
+import { takesNoBody } from "../gate/request.ts";
+import { checkOriginStatus, type OriginRequest } from "../http/host.ts";
 
 const WITHOUT_BODY = [204, 205, 304];
 
@@ -10,7 +11,8 @@ function toResponse(message: IncomingMessage, method: string): Response {
     values.map((value): [string, string] => [name, value]),
   );
   const hasBody = method !== "HEAD" && !WITHOUT_BODY.includes(status);
-  if (!hasBody) message.resume();
+  if (!hasBody || status > 599) message.resume();
+  checkOriginStatus(status);
   return new Response(hasBody ? (Readable.toWeb(message) as ReadableStream) : null, { status, headers });
 }
 
@@ -22,7 +24,8 @@ async function writeBody(body: OriginRequest["body"], outgoing: ClientRequest): 
   else outgoing.end();
 }
 
-function exchange({ origin, target, method, headers, body, signal }: OriginRequest): Promise<IncomingMessage> {
+function exchange(originRequest: OriginRequest): Promise<IncomingMessage> {
+  const { origin, target, method, headers, body, signal } = originRequest;
   const { request } = process.getBuiltinModule(
     origin.protocol === "https:" ? "node:https" : "node:http",
   ) as typeof import("node:http");
@@ -33,8 +36,8 @@ function exchange({ origin, target, method, headers, body, signal }: OriginReque
     const outgoing = request(origin, { path: target, method, headers: fields, signal }, resolve);
     outgoing.on("error", (error: NodeJS.ErrnoException) => {
       // A kept-alive socket may have been closed while Lambda was frozen. Safe methods can simply be sent again.
-      const mayRetry = outgoing.reusedSocket && error.code === "ECONNRESET" && !body && /^(?:GET|HEAD)$/.test(method);
-      if (mayRetry) resolve(exchange({ origin, target, method, headers, body, signal }));
+      const mayRetry = outgoing.reusedSocket && error.code === "ECONNRESET" && !body && takesNoBody(method);
+      if (mayRetry) resolve(exchange(originRequest));
       else reject(error);
     });
     writeBody(body, outgoing).catch(reject);

@@ -26,15 +26,14 @@ export class TokenService {
   readonly #now: () => number;
   readonly #lifetime: number;
   readonly #deviceLifetime: number;
-  readonly #maxSession: number;
 
   constructor(keys: OwnKeys, now: () => number) {
-    const { expiresIn = DEFAULT_LIFETIME, maxSession, device } = keys.config;
+    const { maxSession = Number.POSITIVE_INFINITY, device } = keys.config;
+    const { expiresIn = Math.min(DEFAULT_LIFETIME, maxSession) } = keys.config;
     this.#keys = keys;
     this.#now = () => Math.floor(now() / 1000);
     this.#lifetime = expiresIn;
     this.#deviceLifetime = (isObject(device) && device.expiresIn) || Math.min(expiresIn, DEFAULT_DEVICE_LIFETIME);
-    this.#maxSession = maxSession ?? Math.max(DEFAULT_MAX_SESSION, expiresIn);
   }
 
   issue(claims: unknown, expiresIn: number = this.#lifetime): Promise<TokenResponse> {
@@ -62,17 +61,18 @@ export class TokenService {
     // A token that was asked to be short stays short.
     const longest = isDeviceSubject(payload.sub) ? this.#deviceLifetime : this.#lifetime;
     const claims = payload.jti === undefined ? payload : { ...payload, jti: crypto.randomUUID() };
-    return this.#grant(claims, Math.min(longest, Number(exp) - iat), sessionStart);
-  }
-
-  async #grant(claims: object, lifetime: number, sessionStart?: number): Promise<TokenResponse> {
-    const iat = this.#now();
-    const orig_iat = sessionStart ?? iat;
-    const sessionEnd = orig_iat + this.#maxSession;
-    if (sessionEnd <= iat) {
+    const { maxSession = Math.max(DEFAULT_MAX_SESSION, this.#lifetime, longest) } = this.#keys.config;
+    const sessionEnd = sessionStart + maxSession;
+    const secondsLeft = sessionEnd - this.#now();
+    if (secondsLeft <= 0) {
       throw new JotgateError("token_expired", `The session ended at ${formatTime(sessionEnd)}; sign in again.`);
     }
-    const expires_in = Math.min(lifetime, sessionEnd - iat);
+    return this.#grant(claims, Math.min(longest, Number(exp) - iat, secondsLeft), sessionStart);
+  }
+
+  async #grant(claims: object, expires_in: number, sessionStart?: number): Promise<TokenResponse> {
+    const iat = this.#now();
+    const orig_iat = sessionStart ?? iat;
     const access_token = await this.#keys.sign({ ...claims, iat, exp: iat + expires_in, orig_iat });
     return { access_token, token_type: "Bearer", expires_in };
   }

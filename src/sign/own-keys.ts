@@ -1,10 +1,12 @@
 import type { SigningConfig } from "../config/schema.ts";
+import type { Warn } from "../config/warnings.ts";
 import { atPlace, configError, JotgateError } from "../errors.ts";
+import { isPlaceholderSecret, UNEXPANDED_SECRET } from "../io/placeholder.ts";
 import { type Algorithm, algorithmsServedBy } from "../keys/algorithms.ts";
 import { type Jwk, readJwk } from "../keys/jwk.ts";
 import type { Key } from "../keys/key.ts";
 import { listKeys } from "../keys/key-set.ts";
-import { readSecret } from "../keys/secret.ts";
+import { readSecret, WITHOUT_SECRET } from "../keys/secret.ts";
 import { configuredKeys, type KeySource } from "../keys/source.ts";
 import { thumbprintOf } from "../keys/thumbprint.ts";
 import { toList } from "../token/json.ts";
@@ -19,12 +21,13 @@ export const ASSERTION_TYPE = "jotgate-assertion+jwt";
 
 const PLACE = "config.signing";
 
-function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined): SigningKey[] {
+function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined, warn: Warn): SigningKey[] {
   const { keys, secret } = config;
   if ((keys === undefined) === (secret === undefined)) throw configError(PLACE, "needs either keys or secret");
   if (secret) return [atPlace(`${PLACE}.secret`, () => fromKey(readSecret(secret, config)))];
+  const onSkip = (reason: string): void => warn(`${PLACE}.keys`, `One key is left out, so its tokens fail: ${reason}.`);
   return atPlace(`${PLACE}.keys`, () =>
-    listKeys(keys).flatMap((key) => readSigningKeys(key, { ...config, decryptPem })),
+    listKeys(keys).flatMap((key) => readSigningKeys(key, { ...config, decryptPem, onSkip })),
   );
 }
 
@@ -33,6 +36,13 @@ async function verifyingKey(key: SigningKey): Promise<Key> {
   // A secret gets no thumbprint: that would put a hash of it into every token.
   const kid = key.kid ?? (kind === "oct" ? undefined : await thumbprintOf(material));
   return { kind, material, kid, algorithms: key.algorithms };
+}
+
+/** A private key often comes with its own public half, and a verifier may refuse a set that lists a key twice. */
+async function distinctVerifyingKeys(keys: SigningKey[]): Promise<Key[]> {
+  const all = await Promise.all(keys.map(verifyingKey));
+  const names = all.map(({ kid, material, algorithms }) => JSON.stringify([kid, material, algorithms]));
+  return all.filter((_, at) => names.indexOf(names[at] as string) === at);
 }
 
 function ownIssuer(config: SigningConfig, source: KeySource, keys: SigningKey[]): Issuer {
@@ -55,32 +65,41 @@ export class OwnKeys {
   readonly config: SigningConfig;
   readonly algorithm: Algorithm;
   readonly issuer: Issuer;
+  readonly isUsable: boolean;
   readonly #signingKey: SigningKey;
   // Results are kept and not promises, which Workers does not let requests share.
   #verifyingKeys: Key[] | undefined;
   #signer: Signer | undefined;
   readonly #loadVerifyingKeys: () => Promise<Key[]>;
 
-  constructor(config: SigningConfig, decryptPem: DecryptPem | undefined) {
-    const keys = readKeys(config, decryptPem);
+  constructor(config: SigningConfig, decryptPem: DecryptPem | undefined, warn: Warn) {
+    const keys = readKeys(config, decryptPem, warn);
     const [first] = keys;
     if (!first) throw configError(`${PLACE}.keys`, "holds no key");
     this.config = config;
     this.algorithm = atPlace(`${PLACE}.keys`, () => chooseAlgorithm(first, config.alg));
     this.#signingKey = first;
-    this.#loadVerifyingKeys = async () => (this.#verifyingKeys ??= await Promise.all(keys.map(verifyingKey)));
-    const source = configuredKeys(async () => ({ keys: await this.#loadVerifyingKeys(), skipped: [] }));
+    this.#loadVerifyingKeys = async () => (this.#verifyingKeys ??= await distinctVerifyingKeys(keys));
+    this.isUsable = !isPlaceholderSecret(config.secret);
+    const source = configuredKeys(async () =>
+      this.isUsable ? { keys: await this.#loadVerifyingKeys(), skipped: [] } : WITHOUT_SECRET,
+    );
     this.issuer = ownIssuer(config, source, keys);
   }
 
   async publicJwks(): Promise<{ keys: Jwk[] }> {
-    const keys = (await this.#loadVerifyingKeys()).filter((key) => key.kind !== "oct");
-    const algOf = ({ algorithms }: Key): unknown =>
-      algorithms.includes(this.algorithm) ? this.algorithm : algorithms[0];
+    const all = await this.#loadVerifyingKeys();
+    const algOf = (key: Key): Algorithm | undefined => {
+      if (key === all[0] || (key.kind !== "RSA" && key.algorithms.includes(this.algorithm))) return this.algorithm;
+      // Nothing says which algorithm an earlier key signed with, and a wrong guess would lock its tokens out.
+      return key.kind === "RSA" && key.algorithms.length > 1 ? undefined : key.algorithms[0];
+    };
+    const keys = all.filter((key) => key.kind !== "oct");
     return { keys: keys.map((key) => ({ ...key.material, kid: key.kid, use: "sig", alg: algOf(key) })) };
   }
 
   async sign(claims: object, typ = "JWT"): Promise<string> {
+    if (!this.isUsable) throw configError(`${PLACE}.secret`, UNEXPANDED_SECRET);
     this.#signer ??= await signerFor(this.#signingKey, this.algorithm);
     const [first] = await this.#loadVerifyingKeys();
     const header = { alg: this.algorithm, typ, kid: first?.kid };

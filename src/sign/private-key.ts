@@ -1,3 +1,4 @@
+import { JotgateError } from "../errors.ts";
 import { type Algorithm, algorithmsFor, COORDINATE_BYTES, type Curve, type KeyKind } from "../keys/algorithms.ts";
 import {
   CONTEXT_0,
@@ -14,9 +15,9 @@ import {
 } from "../keys/der.ts";
 import { type Jwk, jwkBytes, readJwk } from "../keys/jwk.ts";
 import { type Key, stripLeadingZeros, toWidth, unusable } from "../keys/key.ts";
-import { type ListedKey, readListedKey } from "../keys/key-set.ts";
+import { type ListedKey, readBlock, readListedKey } from "../keys/key-set.ts";
 import { isEncryptedPem, readKeyBlocks, withRealLineBreaks } from "../keys/key-text.ts";
-import { curveOf, isPrivateDer, kindOf, OIDS } from "../keys/spki.ts";
+import { curveOf, isCertificate, isPrivateDer, kindOf, OIDS } from "../keys/spki.ts";
 import { type Bytes, decodeBase64, encodeBase64url } from "../token/base64.ts";
 import { isObject } from "../token/json.ts";
 
@@ -27,6 +28,7 @@ export interface PrivateKeyOptions {
   passphrase?: string;
   allowShortSecret?: boolean;
   decryptPem?: DecryptPem;
+  onSkip?: (reason: string) => void;
 }
 
 /** A key as `signing.keys` or `sign` was given it. Reading is synchronous, so that a bad one fails at start-up. */
@@ -106,14 +108,47 @@ function decrypt(pem: string, { passphrase, decryptPem }: PrivateKeyOptions): st
   }
 }
 
-function fromText(text: string, options: PrivateKeyOptions): SigningKey[] {
-  const keys = readKeyBlocks(isEncryptedPem(text) ? decrypt(text, options) : text).flatMap((bytes) => {
-    // libsodium's secret key is the seed and then the public key.
-    if (bytes.length === 64) return fromScalar("Ed25519", bytes.subarray(0, 32), bytes.subarray(32));
-    const members = bytes.length === 32 ? [] : readSequence(bytes);
-    return isPrivateDer(members) ? fromPrivateDer(members) : [];
+function fromPrivateBlock(bytes: Bytes): SigningKey | undefined {
+  // libsodium's secret key is the seed and then the public key.
+  if (bytes.length === 64) return fromScalar("Ed25519", bytes.subarray(0, 32), bytes.subarray(32));
+  const members = bytes.length === 32 ? [] : readSequence(bytes);
+  return isPrivateDer(members) ? fromPrivateDer(members) : undefined;
+}
+
+function readBlocks(text: string, options: PrivateKeyOptions): Bytes[] {
+  if (!isEncryptedPem(text)) return readKeyBlocks(text);
+  const pems = text.split(/(?=-----BEGIN )/).filter((pem) => pem.startsWith("-----BEGIN "));
+  return pems.flatMap((pem, index) => {
+    const read = (): Bytes[] => readKeyBlocks(isEncryptedPem(pem) ? decrypt(pem, options) : pem);
+    return index === pems.findIndex(isEncryptedPem) ? read() : (skipping(read, options) ?? []);
   });
-  return keys.length > 0 ? keys : readListedKey({ value: text }, {}).map((key) => fromKey(key));
+}
+
+/** A key that only stands beside the signing one must not stop the deployment. */
+function skipping<T>(read: () => T, { onSkip }: PrivateKeyOptions): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof JotgateError)) throw error;
+    onSkip?.(error.message);
+    return undefined;
+  }
+}
+
+/** The private keys first, since the first key signs. */
+function fromText(text: string, options: PrivateKeyOptions): SigningKey[] {
+  const blocks = readBlocks(text, options);
+  const privateKeys = blocks.map(fromPrivateBlock);
+  if (!privateKeys.some(Boolean)) return readListedKey({ value: text }, {}).map((key) => fromKey(key));
+  const publicKeys = blocks.map((bytes, at) =>
+    privateKeys[at] ? undefined : skipping(() => readBlock(bytes), options),
+  );
+  // A certificate that follows another is the chain that issued it, and no key of ours.
+  const isChain = (at: number): boolean => at > 0 && blocks.slice(at - 1, at + 1).every(isCertificate);
+  return [
+    ...privateKeys.filter((key) => key !== undefined),
+    ...publicKeys.flatMap((key, at) => (key && !isChain(at) ? fromKey(key) : [])),
+  ];
 }
 
 export function readSigningKeys({ kid, value }: ListedKey, options: PrivateKeyOptions): SigningKey[] {

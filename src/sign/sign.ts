@@ -3,6 +3,7 @@ import { type KeyInput, keyEntries } from "../config/issuer-schema.ts";
 import { deferred, object, text } from "../config/primitives.ts";
 import { validate } from "../config/validate.ts";
 import { atPlace, configError, JotgateError } from "../errors.ts";
+import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { ALGORITHMS, type Algorithm } from "../keys/algorithms.ts";
 import { unusable } from "../keys/key.ts";
 import { listKeys } from "../keys/key-set.ts";
@@ -67,6 +68,7 @@ export function checkClaims(claims: unknown): asserts claims is Record<string, u
 }
 
 function keyIn(options: SignOptions, decryptPem: DecryptPem | undefined): SigningKey {
+  if (isPlaceholderSecret(options.secret)) throw unusable("the secret is a placeholder that nothing filled in");
   if (options.secret !== undefined) return fromKey(readSecret(options.secret, options));
   const listed = listKeys(options.key);
   const chosen = listed.find(({ kid }) => kid !== undefined && kid === options.kid) ?? listed[0];

@@ -3,7 +3,7 @@ import { concatBytes } from "../io/bytes.ts";
 import { type Algorithm, COORDINATE_BYTES, isCurve, kindFor } from "../keys/algorithms.ts";
 import { contentOf, INTEGER, readSequence } from "../keys/der.ts";
 import { toWidth, unusable } from "../keys/key.ts";
-import { MAX_TOKEN_LENGTH } from "../limits.ts";
+import { MAX_TOKEN_LENGTH, MAX_VALUES_BESIDE_BIG_INTEGERS } from "../limits.ts";
 import { type Bytes, encodeBase64url, utf8Bytes } from "../token/base64.ts";
 import { parseJson, stringifyJson } from "../token/json.ts";
 import { tokenTooLarge } from "../token/parse.ts";
@@ -53,8 +53,8 @@ function inJoseForm(signature: Bytes, algorithm: Algorithm): Bytes {
 
 export function encodePart(value: object): string {
   const text = stringifyJson(value);
-  // Throws if it is nested deeper than we would read.
-  parseJson(text);
+  // Throws if it is past a limit of what we would read.
+  parseJson(text, MAX_VALUES_BESIDE_BIG_INTEGERS);
   return encodeBase64url(utf8Bytes(text));
 }
 

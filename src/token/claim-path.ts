@@ -64,6 +64,11 @@ export function compileClaimPath(path: string): ClaimReader {
   return (payload) => follow(payload, steps);
 }
 
+/** Whether the path is this top-level claim, in any spelling. */
+export function namesClaim(read: ClaimReader, name: string): boolean {
+  return read({ [name]: true }) === true;
+}
+
 export function requireClaim(payload: unknown, read: ClaimReader): unknown {
   const value = read(payload);
   if (value === undefined) throw new JotgateError("claim_not_found", "The token has no claim at that path.");

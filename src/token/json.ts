@@ -7,8 +7,6 @@ export interface JsonObject {
   [name: string]: Json | undefined;
 }
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
-
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
@@ -42,54 +40,90 @@ function toBigint(digits: string): bigint {
   throw new JotgateError("too_large", `A JSON integer has over ${MAX_INTEGER_DIGITS} digits.`);
 }
 
-/** `spelled` is the same document with every number as the string that spelled it. */
+function isNumberPart(character: string): boolean {
+  return (character >= "-" && character <= "9") || character === "e" || character === "E" || character === "+";
+}
+
+/** The text with each number of 16 characters or more in quotes. A regex with a callback for every string is far slower. */
+function quoteLongIntegers(text: string): string {
+  let quoted = "";
+  let copied = 0;
+  for (let at = 0, inString = false; at < text.length; at++) {
+    const character = text[at] as string;
+    if (character === '"') inString = !inString;
+    else if (character === "\\") at++;
+    else if (!inString && isNumberPart(character)) {
+      const start = at;
+      while (isNumberPart(text[at + 1] ?? "")) at++;
+      if (at - start < 15) continue;
+      quoted += `${text.slice(copied, start)}"${text.slice(start, at + 1)}"`;
+      copied = at + 1;
+    }
+  }
+  return quoted + text.slice(copied);
+}
+
+/** `spelled` is the same document with every long number as the string that spelled it. */
 function restoreIntegers(value: Json, spelled: Json): Json {
   if (typeof value === "number") {
-    if (!Number.isSafeInteger(value) && /^-?\d+$/.test(spelled as string)) return toBigint(spelled as string);
+    if (Number.isSafeInteger(value)) return value;
+    if (typeof spelled === "string" && /^-?\d+$/.test(spelled)) return toBigint(spelled);
     if (!Number.isFinite(value)) throw new RangeError("number out of range");
-  } else if (typeof value === "object" && value !== null) {
-    const members = value as Record<string, Json>;
-    for (const [name, member] of Object.entries(members)) {
-      members[name] = restoreIntegers(member, (spelled as Record<string, Json>)[name] as Json);
+  } else if (Array.isArray(value)) {
+    return value.map((item, index) => restoreIntegers(item, (spelled as Json[])[index] as Json));
+  } else if (isJsonObject(value)) {
+    for (const name of Object.keys(value)) {
+      value[name] = restoreIntegers(value[name] as Json, (spelled as JsonObject)[name] as Json);
     }
   }
   return value;
 }
 
-/** Undefined if the text is not JSON. The engine's own message is dropped because it quotes the input. */
-export function parseJson(text: string): Json | undefined {
+/** Every member of an object, and every item of a list that is not itself a rounded number. */
+function countValues(value: unknown): number {
+  if (typeof value !== "object" || value === null) return hasRoundedNumber(value, 0) ? 0 : 1;
+  const members: unknown[] = Array.isArray(value) ? value : Object.values(value);
+  const least = Array.isArray(value) ? 0 : 1;
+  return members.reduce<number>((count, member) => count + Math.max(least, countValues(member)), 1);
+}
+
+/**
+ * Undefined if the text is not JSON. The engine's own message is dropped because it quotes the input.
+ * Keeping a big integer's digits is several times slower, so `maxValues` bounds the documents that have one.
+ */
+export function parseJson(text: string, maxValues?: number): Json | undefined {
   try {
     const value: Json = JSON.parse(text);
     if (!hasRoundedNumber(value, 1)) return value;
-    const spelled = text.replace(STRING_OR_NUMBER, (match) => (match[0] === '"' ? match : `"${match}"`));
-    return restoreIntegers(value, JSON.parse(spelled));
+    if (maxValues && countValues(value) > maxValues) {
+      throw new JotgateError("too_large", `JSON with an integer beyond 2^53 holds over ${maxValues} other values.`);
+    }
+    return restoreIntegers(value, JSON.parse(quoteLongIntegers(text)));
   } catch (error) {
     if (error instanceof JotgateError) throw error;
     return undefined;
   }
 }
 
-/** What JSON.stringify writes in place of a value: a URL's or a Date's text, or a boxed primitive's content. */
-function jsonForm(value: unknown, name: string): unknown {
+/** Copies only what holds a bigint, so that JSON.stringify writes all else as it always does. */
+function markBigints(given: unknown, key: string | number, mark: (integer: bigint) => string, depth: number): unknown {
+  const toJSON: unknown = typeof given === "object" && (given as Date | null)?.toJSON;
+  const value: unknown = typeof toJSON === "function" ? toJSON.call(given, String(key)) : given;
+  if (typeof value === "bigint") return mark(value);
   if (typeof value !== "object" || value === null) return value;
-  const form: unknown = "toJSON" in value && typeof value.toJSON === "function" ? value.toJSON(name) : value;
-  return [String, Number, Boolean, BigInt].some((box) => form instanceof box) ? (form as object).valueOf() : form;
-}
-
-function stringifyWithBigints(given: unknown, name: string, depth: number): string | undefined {
-  const value = jsonForm(given, name);
-  if (typeof value === "bigint") return String(value);
-  if (typeof value !== "object" || value === null) return JSON.stringify(value);
   // Our answers wrap a document of the full depth in a few levels of their own.
   checkDepth(depth - 8);
-  if (Array.isArray(value)) {
-    return `[${Array.from(value, (item, index) => stringifyWithBigints(item, `${index}`, depth + 1) ?? "null").join()}]`;
+  const members = value as Record<string, unknown>;
+  let copy: Record<string, unknown> | undefined;
+  const names = Array.isArray(value) ? undefined : Object.keys(value);
+  for (let index = 0; index < (names ?? (value as unknown[])).length; index++) {
+    const name = names?.[index] ?? index;
+    const marked = markBigints(members[name], name, mark, depth + 1);
+    if (marked === members[name]) continue;
+    copy ??= (names ? { ...members } : [...(value as unknown[])]) as Record<string, unknown>;
+    copy[name] = marked;
   }
-  const members = Object.entries(value).flatMap(([key, member]) => {
-    const text = stringifyWithBigints(member, key, depth + 1);
-    return text === undefined ? [] : `${JSON.stringify(key)}:${text}`;
-  });
-  return `{${members.join()}}`;
+  return copy ?? value;
 }
 
 /** Compact JSON in which a bigint is a number. */
@@ -97,7 +131,10 @@ export function stringifyJson(value: unknown): string {
   try {
     return JSON.stringify(value);
   } catch {
-    return stringifyWithBigints(value, "", 1) as string;
+    // Random, so that no string can pass for a marked integer.
+    const marker = crypto.getRandomValues(new Uint32Array(3)).join("x");
+    const text = JSON.stringify(markBigints(value, "", (integer) => marker + integer + marker, 1));
+    return text.replaceAll(`"${marker}`, "").replaceAll(`${marker}"`, "");
   }
 }
 

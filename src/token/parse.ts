@@ -1,5 +1,5 @@
 import { JotgateError } from "../errors.ts";
-import { MAX_TOKEN_LENGTH } from "../limits.ts";
+import { MAX_TOKEN_LENGTH, MAX_VALUES_BESIDE_BIG_INTEGERS } from "../limits.ts";
 import { binaryToBytes, decodeBinary } from "./base64.ts";
 import { isJsonObject, type JsonObject, parseJson } from "./json.ts";
 
@@ -48,7 +48,7 @@ function parseObject(segment: string, part: string): JsonObject {
   const isPlain =
     Math.ceil((binary.length * 4) / 3) === segment.length && !segment.includes("+") && !segment.includes("/");
   if (!isPlain) checkBase64url(segment, part);
-  const value = parseJson(decodeUtf8(binary, part));
+  const value = parseJson(decodeUtf8(binary, part), MAX_VALUES_BESIDE_BIG_INTEGERS);
   if (!isJsonObject(value)) throw malformed(`The token's ${part} is not a JSON object.`);
   return value;
 }

@@ -9,6 +9,11 @@ export interface Occasion {
   params?: PathParams;
 }
 
+/** A token, with the entry that it is judged by once that is known. */
+export interface Judged extends TokenContent {
+  issuer?: { spec: { emailNeedsProof?: boolean } };
+}
+
 /** One judgement on a token's content. `verify` stops at the first that fails; `explain` reports them all. */
 export interface Check {
   name: string;
@@ -16,7 +21,7 @@ export interface Check {
   /** Left out of an explanation unless it fails, because it would only puzzle. */
   silentWhenMet?: boolean;
   actual(token: TokenContent): unknown;
-  fault(token: TokenContent, occasion: Occasion): JotgateError | undefined;
+  fault(token: Judged, occasion: Occasion): JotgateError | undefined;
 }
 
 export function simpleCheck(
@@ -28,7 +33,7 @@ export function simpleCheck(
   return { name, expected, actual, fault: (token, { now = Number.NaN }) => judge(actual(token), now) };
 }
 
-export function enforce(checks: readonly Check[], token: TokenContent, occasion: Occasion): void {
+export function enforce(checks: readonly Check[], token: Judged, occasion: Occasion): void {
   for (const check of checks) {
     const fault = check.fault(token, occasion);
     if (fault) throw fault;

@@ -23,6 +23,8 @@ export interface IssuerSpec extends PlainIssuerConfig {
   keyTenant?: string;
   /** ALB puts `iss` and `exp` in the header. */
   claimsInHeader?: boolean;
+  /** A condition on `email`, wherever it is set, holds only if `email_verified` is true. */
+  emailNeedsProof?: boolean;
   refuse?: Check[];
 }
 

@@ -1,9 +1,10 @@
 import type { Conditions, Operators, Requirements, Scalar } from "../config/condition-schema.ts";
 import { type ErrorCode, JotgateError } from "../errors.ts";
-import { compileClaimPath } from "../token/claim-path.ts";
+import { compileClaimPath, namesClaim } from "../token/claim-path.ts";
 import { isObject, type JsonObject, toList } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
-import { type Check, enforce, type PathParams } from "./check.ts";
+import { mayBeSecret } from "../token/redact.ts";
+import { type Check, enforce, type Judged, type PathParams } from "./check.ts";
 import { notDeviceCheck } from "./device.ts";
 
 const NOT_A_DEVICE = [notDeviceCheck];
@@ -30,12 +31,17 @@ function compileCondition(condition: Scalar | Operators): (claim: unknown, param
       const wanted = params?.get(param);
       const isWanted = (item: unknown): boolean =>
         /^(?:string|number|bigint)$/.test(typeof item) && `${item}` === wanted;
-      if (!items.some(isWanted)) return false;
+      // An empty parameter names nobody's things.
+      if (wanted !== "" && !items.some(isWanted)) return false;
     }
     if (!allOf) return true;
     const held = new Set(items.map(comparable));
     return allOf.every((value) => held.has(value));
   };
+}
+
+function lacksEmailProof({ issuer, payload }: Judged): boolean {
+  return issuer?.spec.emailNeedsProof === true && payload.email_verified !== true && payload.email_verified !== "true";
 }
 
 export function conditionChecks(
@@ -49,13 +55,17 @@ export function conditionChecks(
     }
     const read = compileClaimPath(path);
     const holds = compileCondition(condition);
-    const name = `${part === "header" ? "header" : "claim"} ${path}`;
+    const isOnEmail = namesClaim(read, "email");
+    const name = `${part === "header" ? "header" : "claim"} ${mayBeSecret(path) ? "[a long name]" : path}`;
     return {
       name,
       expected: condition,
       actual: (token) => read(token[part]),
       fault: (token, occasion) => {
         const claim = read(token[part]);
+        if (isOnEmail && claim !== undefined && lacksEmailProof(token)) {
+          return new JotgateError(code, "The token's email is not verified.");
+        }
         if (holds(claim, occasion.params)) return undefined;
         return new JotgateError(
           code,
@@ -94,7 +104,7 @@ export function requirementChecks({ scopes, claims }: Requirements, params?: rea
 }
 
 /** The last step of `verify` and /verify, which know no route and so take no device token. */
-export function enforceRequirements(asked: readonly Check[], token: TokenContent): void {
+export function enforceRequirements(asked: readonly Check[], token: Judged): void {
   enforce(NOT_A_DEVICE, token, {});
   enforce(asked, token, {});
 }

@@ -50,9 +50,9 @@ export class Engine {
     const proof = await this.judgeSignature({ token, issuer, algorithm, now: this.now(), background });
     // Read again, because waiting for keys takes time.
     const occasion = { now: this.now() / 1000 };
-    enforce(issuer.timed, token, occasion);
-    enforce(issuer.fixed, token, occasion);
     const verified = { header: token.header, payload: token.payload, issuer };
+    enforce(issuer.timed, verified, occasion);
+    enforce(issuer.fixed, verified, occasion);
     if (proof) this.#cache.add(text, verified, proof.set);
     return verified;
   }

@@ -119,7 +119,7 @@ export async function explainToken(
   const ownChecks = judgedBy ? [...judgedBy.timed, ...judgedBy.fixed] : [];
   for (const group of [{ checks: ownChecks, params: undefined }, ...further]) {
     for (const check of group.checks) {
-      const fault = check.fault(token, { now: findings.now, params: group.params });
+      const fault = check.fault({ ...token, issuer: judgedBy }, { now: findings.now, params: group.params });
       if (check.silentWhenMet && !fault) continue;
       report.add({ name: check.name, expected: check.expected, actual: check.actual(token) }, fault);
     }

@@ -1,5 +1,6 @@
 import type { IssuerConfig } from "../config/issuer-schema.ts";
 import { atPlace, configError } from "../errors.ts";
+import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { parseKeyUrl } from "../io/url.ts";
 import { ALGORITHMS, type Algorithm, algorithmsServedBy, expandFamilies, kindFor } from "../keys/algorithms.ts";
 import type { KeySet } from "../keys/key.ts";
@@ -7,7 +8,7 @@ import { readKeySet, requireKeys } from "../keys/key-set.ts";
 import { KeysByKid } from "../keys/keys-by-kid.ts";
 import { type KeyLocation, locationId } from "../keys/record.ts";
 import { RemoteKeys } from "../keys/remote-keys.ts";
-import { readSecret } from "../keys/secret.ts";
+import { readSecret, WITHOUT_SECRET } from "../keys/secret.ts";
 import { type CacheContext, configuredKeys, type KeySource, NO_KEYS } from "../keys/source.ts";
 import type { Check } from "./check.ts";
 import { claimChecks, type IssuerSpec } from "./claim-checks.ts";
@@ -65,7 +66,11 @@ function keysFor(spec: IssuerSpec, place: string, remote: (location: KeyLocation
     const trust = { allowShortSecret: spec.allowShortSecret };
     return fixedKeys(atPlace(`${place}.keys`, () => requireKeys(readKeySet(keys, trust))));
   }
-  if (secret) return fixedKeys({ keys: [atPlace(`${place}.secret`, () => readSecret(secret, spec))], skipped: [] });
+  if (secret) {
+    const key = atPlace(`${place}.secret`, () => readSecret(secret, spec));
+    const set = isPlaceholderSecret(secret) ? WITHOUT_SECRET : { keys: [key], skipped: [] };
+    return { source: configuredKeys(() => set), possible: key.algorithms };
+  }
   if (!spec.verifySignature) return { source: remote(locate(spec, place)), possible: ASYMMETRIC };
   if (!spec.algorithms) throw configError(`${place}.algorithms`, "is required with verifySignature");
   return { source: configuredKeys(() => NO_KEYS), possible: ALGORITHMS };

@@ -1,10 +1,11 @@
 import type { Conditions } from "../config/condition-schema.ts";
 import type { PresetConfig, PresetName } from "../config/issuer-schema.ts";
 import { JotgateError } from "../errors.ts";
+import { awsHost } from "../io/aws-host.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
 import { isObject, type JsonObject, toList } from "../token/json.ts";
 import { type Check, simpleCheck } from "./check.ts";
-import type { IssuerSpec } from "./claim-checks.ts";
+import { type IssuerSpec, mediaType } from "./claim-checks.ts";
 
 type Names = string | string[] | false | undefined;
 
@@ -15,6 +16,8 @@ const PRESENT = { exists: true };
 const ABSENT = { exists: false };
 // OpenID Connect's own limit.
 const MAX_SUBJECT = 255;
+// OAuth, machine and template tokens share the keys of sessions, and have other categories.
+const CLERK_SESSION_CATEGORIES = ["cl_B7d4PD111AAA", "cl_I7d4PD111III"];
 
 function refuseConfig(problem: string): never {
   throw new JotgateError("config_invalid", problem);
@@ -40,6 +43,14 @@ function refuseClaim(claim: string, value: unknown, message: string): Check {
   const judge = (actual: unknown): JotgateError | undefined =>
     actual === value ? new JotgateError("claim_invalid", message) : undefined;
   return simpleCheck(`claim .${claim}`, `not ${value}`, ({ payload }) => payload[claim], judge);
+}
+
+function optionalHeader(name: string, accepted: unknown[], read = (value: unknown): unknown => value): Check {
+  const judge = (actual: unknown): JotgateError | undefined =>
+    actual === undefined || accepted.includes(read(actual))
+      ? undefined
+      : new JotgateError("claim_invalid", `The token's ${name} header is not that of a session token.`);
+  return simpleCheck(`header .${name}`, accepted, ({ header }) => header[name], judge);
 }
 
 function clientCheck(clientId: string | string[], clientIn: (claims: JsonObject) => unknown): Check {
@@ -86,7 +97,7 @@ const PRESETS: { [Name in PresetName]: (config: PresetConfig<Name>) => IssuerSpe
 
   cognito: ({ userPoolId, clientId, tokenUse = "access" }) =>
     ["cognito-idp", "issuer-cognito-idp"].map((host) => {
-      const issuer = `https://${host}.${userPoolId.split("_")[0]}.amazonaws.com/${userPoolId}`;
+      const issuer = `https://${host}.${awsHost(userPoolId.split("_")[0] as string)}/${userPoolId}`;
       return {
         ...RS256,
         issuer,
@@ -161,6 +172,8 @@ const PRESETS: { [Name in PresetName]: (config: PresetConfig<Name>) => IssuerSpe
       audience: accepted,
       jwksUri: `${GOOGLE_APIS}/oauth2/v3/certs`,
       maxSubjectLength: MAX_SUBJECT,
+      // Anyone can open an account under someone else's address.
+      emailNeedsProof: true,
       mandatory: { ...pin({ ".hd": hostedDomain, ".email": email }), ...(email && { ".email_verified": true }) },
     }));
   },
@@ -207,7 +220,11 @@ const PRESETS: { [Name in PresetName]: (config: PresetConfig<Name>) => IssuerSpe
       maxSubjectLength: MAX_SUBJECT,
       // JWT templates share the issuer and the keys, but name no session.
       mandatory: { ".sid": PRESENT, ...pin({ ".azp": authorizedParties }) },
-      refuse: [refuseClaim("sts", "pending", "The session is still pending.")],
+      refuse: [
+        optionalHeader("typ", ["jwt"], mediaType),
+        optionalHeader("cat", CLERK_SESSION_CATEGORIES),
+        refuseClaim("sts", "pending", "The session is still pending."),
+      ],
     },
   ],
 

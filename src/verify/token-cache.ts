@@ -21,6 +21,15 @@ const ENTRY_BYTES = 256;
 const SLOT_LENGTH = 12;
 const LOAD_AFTER_EVICTION = 0.97;
 
+// The engine keeps one copy of these for all tokens.
+const USUAL_NAMES = new Set("alg typ kid iss sub aud exp nbf iat jti azp sid scope scp roles name email".split(" "));
+
+/** Any other name may get a hidden class of its own, and a number an array that reaches up to it. */
+function weighName(name: string): number {
+  if (USUAL_NAMES.has(name)) return 40;
+  return name < ":" ? 400 : 160 + 2 * name.length;
+}
+
 /** A high guess at the heap that a value takes: "[{},{}]" weighs far more than its text. */
 function weigh(value: Json | undefined): number {
   if (typeof value === "string") return 24 + 2 * value.length;
@@ -28,7 +37,7 @@ function weigh(value: Json | undefined): number {
   if (typeof value !== "object" || value === null) return 16;
   let bytes = 64;
   if (Array.isArray(value)) for (const item of value) bytes += 8 + weigh(item);
-  else for (const name in value) bytes += 40 + name.length + weigh(value[name]);
+  else for (const name in value) bytes += weighName(name) + weigh(value[name]);
   return bytes;
 }
 

@@ -1,9 +1,11 @@
 import type { Host } from "../http/host.ts";
 import { sendWithFetch } from "../http/origin-fetch.ts";
 
+const addressHeader = "cf-connecting-ip";
+
 export const workersHost: Host = {
-  // Cloudflare sets this header itself, whatever the client sent.
-  clientAddress: (request) => request.headers.get("cf-connecting-ip") ?? undefined,
+  addressHeader,
+  clientAddress: (request) => request.headers.get(addressHeader) ?? undefined,
   send: (request) => sendWithFetch(globalThis.fetch, request),
   passesWebSockets: true,
 };

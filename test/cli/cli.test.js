@@ -129,12 +129,60 @@ test("check reaches each issuer's keys", async () => {
   expect(await check()).toMatchObject([1, { lastError: { message: "discovery answered HTTP 503" } }]);
 });
 
+test("check lists warnings, and only --strict fails on them", async () => {
+  const doubtful = write(
+    "doubtful.json",
+    JSON.stringify({ routes: [{ path: "/*", auth: "none" }, { path: "/admin/*" }] }),
+  );
+  const check = async (args, env) => {
+    const { status, stdout } = await cli(["check", ...args], { env });
+    return [status, JSON.parse(stdout).warnings.map(({ place }) => place)];
+  };
+  expect(
+    await Promise.all([check([doubtful]), check([doubtful, "--strict"]), check(["config.json", "--strict"])]),
+  ).toEqual([
+    [0, ["config.routes[1]"]],
+    [2, ["config.routes[1]"]],
+    [0, []],
+  ]);
+  expect(await check(["config.json"], { JOTGATE_CONFIG: "{}" })).toEqual([0, ["JOTGATE_CONFIG"]]);
+  expect((await asTerminal(["check", join(folder, doubtful)])).stdout).toContain(
+    "config.routes[1]: No request reaches",
+  );
+});
+
+test("check --offline fetches nothing, and checks all that it can without the variables", async () => {
+  const { entry, hits } = await startProvider({ now: Date.now });
+  const partial = {
+    issuers: [{ issuer: "a", audience: "a", secret: { env: "UNSET" } }, entry],
+    signing: { issuer: "us", audience: "a", keys: { env: "UNSET" } },
+    proxy: { origin: "https://origin.test", assertion: true },
+  };
+  let count = 0;
+  const check = (changes) =>
+    cli(["check", "--offline", write(`offline${count++}.json`, JSON.stringify({ ...partial, ...changes }))]);
+  const [good, typo, badRoute] = await Promise.all([
+    check(),
+    check({ issuers: [{ ...partial.issuers[0], lewway: 1 }] }),
+    check({ routes: [{ path: "/a*" }] }),
+  ]);
+  expect([good.status, JSON.parse(good.stdout).unchecked, hits]).toEqual([
+    0,
+    ["config.issuers[0].secret", "config.signing.keys"],
+    [],
+  ]);
+  expect([typo, badRoute]).toMatchObject([
+    { status: 2, stderr: expect.stringContaining("lewway") },
+    { status: 2, stderr: expect.stringContaining("config.routes[0].path") },
+  ]);
+});
+
 test("init overwrites nothing, and adds to a package.json", async () => {
   write("package.json", '{"name":"mine","scripts":{"start":"mine"}}');
   expect([(await cli(["init", "workers"])).status, (await cli(["init", "workers"])).status]).toEqual([0, 2]);
   expect(JSON.parse(readFileSync(join(folder, "package.json"), "utf8"))).toMatchObject({
     name: "mine",
-    scripts: { start: "mine", deploy: "wrangler deploy" },
+    scripts: { start: "mine", predeploy: expect.stringMatching(/^jotgate check/), deploy: "wrangler deploy" },
   });
 });
 

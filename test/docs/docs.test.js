@@ -1,13 +1,12 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import Ajv from "ajv";
-import { createVerifier } from "jotgate";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { STATUS_BY_CODE } from "../../src/errors.ts";
 import { codeBlocks, DOC_FILES } from "../support/docs.js";
 import { mustRun, run, useFolder } from "../support/process.js";
-import { keyPair } from "../support/tokens.js";
+import { ADMIN, keyPair, warningsOf } from "../support/tokens.js";
 
 const folder = useFolder();
 const read = (file) => readFileSync(file, "utf8");
@@ -16,10 +15,10 @@ const samples = (language) =>
 const schema = JSON.parse(read("config.schema.json"));
 const matchesSchema = new Ajv({ strict: false }).compile(schema);
 const { pem, publicPem } = keyPair("P-256");
-const env = { SECRET: "A".repeat(43), PUBLIC_KEY: publicPem, PRIVATE_KEY: pem, ADMIN_KEY: "admin", ORIGIN_KEY: "key" };
+const env = { SECRET: "A".repeat(43), PUBLIC_KEY: publicPem, PRIVATE_KEY: pem, ADMIN_KEY: ADMIN, ORIGIN_KEY: "key" };
 
-test.each(samples("json"))("config $index of $file loads, and matches the JSON Schema", ({ text }) => {
-  expect(() => createVerifier(text, { env })).not.toThrow();
+test.each(samples("json"))("config $index of $file draws no warning, and matches the JSON Schema", ({ text }) => {
+  expect(warningsOf(text, env)).toEqual([]);
   expect(matchesSchema(JSON.parse(text))).toBe(true);
 });
 
@@ -39,7 +38,7 @@ test("the code samples type-check and run", async () => {
   expect(files.length).toBeGreaterThan(5);
   const flags = ["--ignoreConfig", "--strict", "--noEmit", "--module", "nodenext", "--types", "node"];
   expect(await run("node_modules/.bin/tsc", [...flags, ...files])).toMatchObject({ status: 0, stdout: "" });
-  for (const file of files) await mustRun(process.execPath, [file]);
+  for (const file of files) expect(await run(process.execPath, [file])).toMatchObject({ status: 0, stderr: "" });
 });
 
 test("the command-line walk-through works", async () => {

@@ -171,7 +171,7 @@ test("any route and any request path give a result or a JotgateError", () => {
   );
   return holds(
     fc.tuple(fc.oneof(path, fc.constant("/a/:id/*")), path),
-    ([route, asked]) => createVerifier({ routes: [{ path: route }] }).explain("", { path: asked }),
+    ([route, asked]) => createVerifier({ routes: [{ path: route }] }, { log() {} }).explain("", { path: asked }),
     3000,
   );
 });

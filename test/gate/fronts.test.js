@@ -35,7 +35,7 @@ const GATEWAY_HEADERS = {
 const fromCheck = (answer) => (answer.status === 200 ? { identity: identityIn(answer.headers) } : refusalIn(answer));
 
 onEveryFront((platform) => {
-  const tidies = platform.isWorkers ? ["raw"] : [];
+  const tidies = { workerd: ["raw"], "API Gateway v2": ["escapes"] }[platform.name] ?? [];
   let origin;
   beforeAll(async () => {
     origin = await startOrigin();
@@ -105,7 +105,11 @@ for (const [name, toEvent] of Object.entries(AUTHORIZER_EVENTS)) {
       return allowed ? { identity: identityIn(result.context) } : { status: 403, code: result.context.jotgateError };
     };
   };
-  decidesTheTable(`authorizer, ${name}`, authorizer, name === "REST TOKEN" ? ["headers"] : []);
+  decidesTheTable(
+    `authorizer, ${name}`,
+    authorizer,
+    { "REST TOKEN": ["headers"], "REST REQUEST": [] }[name] ?? ["escapes"],
+  );
 }
 
 decidesTheTable("Lambda@Edge", () => {

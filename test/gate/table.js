@@ -1,4 +1,4 @@
-import { ISSUER, JWE, mint, NOW, tamper } from "../support/tokens.js";
+import { ISSUER, JWE, mint, NOW, SECRET, tamper } from "../support/tokens.js";
 
 export const POLICY = {
   issuers: [ISSUER],
@@ -13,11 +13,20 @@ export const POLICY = {
     { path: "/users/:id/*", claims: { ".sub": { param: "id" } } },
     { path: "/devices/*", auth: "device" },
     { path: "/café/*", auth: "none" },
+    { path: "/site/api/@open/*", auth: "none" },
+    { path: "/site/api/public/*", auth: "none" },
+    { path: "/site/api/*" },
+    { path: "/site/posts/*", methods: ["DELETE"] },
+    { path: "/site/drafts/", auth: "none" },
+    { path: "/site/drafts/:id" },
+    { path: "/site/teams/:id/keys" },
+    { path: "/site/*", auth: "none" },
   ],
   forward: { headers: { "x-user-id": ".sub", "X-Roles": "https://example.com/roles" } },
 };
 
 const DEVICE = "urn:jotgate:device:d1";
+const LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout";
 const user = await mint();
 const admin = await mint({
   sub: "root",
@@ -38,6 +47,7 @@ const forged = { "x-user-id": "root", X_User_Id: "root", "x_user-id": "root", "x
 
 /**
  * [request line, what it carries, the identity or the refusal, what a front must keep to carry it].
+ * "escapes": a path that an HTTP API would decode.
  * "raw": a path that workerd and the URL standard would tidy. "headers": more than the Authorization header.
  */
 export const TABLE = [
@@ -80,7 +90,31 @@ export const TABLE = [
   ["GET /caf%C3%A9/menu", {}, nobody],
   ["GET /publicity", {}, "token_missing"],
   ["GET /PUBLIC/a", {}, "token_missing"],
-  ["GET /%70ublic/a", {}, "token_missing"],
+  ["GET /%70ublic/a", {}, "token_missing", "escapes"],
+  ["GET /site/api/public/x", {}, nobody],
+  ["GET /site/API/%70ublic/x", {}, "token_missing", "escapes"],
+  ["GET /site/API/PUBLIC/x", {}, "token_missing"],
+  ["GET /site/api/@open/x", {}, nobody],
+  ["GET /site/api/%40open/x", {}, "token_missing", "escapes"],
+  ["GET /site/teams//keys", {}, "token_missing"],
+  ["GET /site/drafts/", {}, nobody],
+  ["POST /site/posts/1", {}, nobody],
+  ["POST /site/posts/1", { headers: { "x-http-method-override": "PUT" } }, nobody],
+  ["POST /site/posts/1", { headers: { "x-http-method-override": "A,B,C,D,DELETE" } }, "token_missing", "headers"],
+  ["POST /site/posts/1", { headers: { "x-http-method": "delete" } }, "token_missing", "headers"],
+  ["POST /site/posts/1", { headers: { "x-method-override": '"DELETE"' } }, "token_missing", "headers"],
+  ["POST /site/posts/1?a=1&_method=delete", {}, "token_missing", "headers"],
+  ["POST /site/posts/1?%5Fmethod=%44ELETE", {}, "token_missing", "headers"],
+  ["POST /site/posts/1?payment_method=delete", {}, nobody],
+  ["GET /orders", { token: await mint({ events: { [LOGOUT_EVENT]: {} } }) }, "claim_invalid"],
+  ["GET /devices/x", { token: await mint({ events: { "urn:ietf:params:scim:event:create": {} } }) }, "claim_invalid"],
+  ["GET /admin", { token: await mint({}, { secret: SECRET, header: { typ: "logout+jwt" } }) }, "claim_invalid"],
+  [
+    "GET /orders",
+    { token: await mint({}, { secret: SECRET, header: { typ: "application/secevent+JWT" } }) },
+    "claim_invalid",
+  ],
+  ["GET /orders", { token: await mint({ events: { gala: {} } }) }, alice],
   ["GET /orders?/public/a", {}, "token_missing"],
   ["GET /public/secret", { token: user }, "scope_missing"],
   ["GET /public/secret/", {}, "token_missing"],

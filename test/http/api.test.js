@@ -108,6 +108,23 @@ onEveryFront((platform) => {
     expect((await app.request("/verify")).headers["www-authenticate"]).toBe('Bearer realm="jotgate"');
   });
 
+  test("a token in the wrong place is neither logged nor repeated", async () => {
+    const short = `${part({ alg: "none" })}.${part({})}.`;
+    for (const stray of [token, short, token.split(".")[2]]) {
+      const bodies = [
+        { claims: { [stray]: 1 } },
+        { claims: { [`."${stray}"`]: [] } },
+        { [stray]: 1 },
+        { claimPath: `.${stray} ` },
+      ];
+      const answers = await Promise.all(bodies.map((json) => app.request("/verify", { token, json })));
+      expect(answers.map(({ status }) => status)).toEqual([403, 400, 400, 400]);
+      expect(JSON.stringify([answers.map(({ text }) => text), (await app.state()).logs])).not.toContain(
+        stray.slice(0, 19),
+      );
+    }
+  });
+
   test.each([
     ["hello", "token_malformed", "1 part"],
     ["a.b", "token_malformed", "2 parts"],

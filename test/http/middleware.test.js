@@ -47,6 +47,13 @@ describe.each([
     ]);
   });
 
+  test("on Workers a GET with Content-Length: 0 gets its identity headers", async () => {
+    const app = await workerd.deploy({ issuers: [ISSUER], forward: { headers: { "x-user": ".sub" } } }, { front });
+    expect((await app.request("/", { token, headers: { "content-length": "0" } })).json.headers["x-user"]).toBe(
+      "alice",
+    );
+  });
+
   test("CORS headers reach a response that cannot be changed", async () => {
     const app = new App().use(jotgate({ issuers: [ISSUER], cors: { origins: ["*"] } }, options));
     app.get("/", () => Response.redirect("https://app.test/"));

@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import { createApp } from "jotgate/hono";
-import { afterEach, beforeEach, expect, test } from "vitest";
-import { freePort, startOrigin } from "../support/http.js";
+import { afterEach, beforeEach, expect, onTestFinished, test } from "vitest";
+import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
+import { freePort, send, startOrigin } from "../support/http.js";
 import { onEveryFront } from "../support/platforms.js";
 import { ISSUER, mint } from "../support/tokens.js";
 
@@ -34,7 +35,7 @@ onEveryFront((platform) => {
     const [seen] = origin.seen;
     expect([seen.method, seen.url, seen.headers["content-type"]]).toEqual([
       "DELETE",
-      "/files/a%2Fb?q=a%26b%20c&r=%C3%BC",
+      `/files/a${platform.name === "API Gateway v2" ? "/" : "%2F"}b?q=a%26b%20c&r=%C3%BC`,
       undefined,
     ]);
     expect(seen.body.equals(body)).toBe(true);
@@ -71,6 +72,52 @@ onEveryFront((platform) => {
     expect(origin.seen).toHaveLength(1);
   });
 
+  test("a redirect to the origin's own address or base path leads back through us", async () => {
+    const [based, plain] = [await deploy({}, { origin: `${origin.url}/base` }), await deploy()];
+    const untouched = await deploy({}, { origin: `${origin.url}/base`, rewriteLocation: false });
+    const { "x-forwarded-proto": scheme, "x-forwarded-host": host } = (await plain.request("/", { token })).json
+      .headers;
+    const us = `${scheme}://${host}`;
+    const cases = [
+      [based, `${origin.url}/base/x?a=1#b`, `${us}/x?a=1#b`],
+      [based, `${origin.url.slice(5)}/base`, `${us}/`],
+      [based, `${us}/base/x`, `${us}/x`],
+      [based, "/base/x", "/x"],
+      [based, "/base//other.test/x", `${us}//other.test/x`],
+      [plain, `${origin.url}/x`, `${us}/x`],
+      ...["/basement", "/other", "x", "../x", "?a=1", "https://other.test/base/x", "app://base/x"].map((same) => [
+        based,
+        same,
+      ]),
+      [plain, `${origin.url.replace("http", "https")}/x`],
+      [untouched, `${origin.url}/base/x`],
+    ];
+    for (const [app, location, expected = location] of cases) {
+      origin.respond = (_, response) => response.writeHead(302, { location, refresh: `0; url=${location}` }).end();
+      expect((await app.request("/a", { token })).headers).toMatchObject({
+        location: expected,
+        refresh: `0; url=${expected}`,
+      });
+    }
+  });
+
+  test("a GET's empty body is no body, and a real one is passed on or refused by name", async () => {
+    const app = await deploy();
+    for (const method of ["GET", "HEAD"]) {
+      expect((await app.request("/", { token, method, headers: { "content-length": "0" } })).status).toBe(200);
+    }
+    const { json } = await app.request("/", { token, method: "GET", body: "query" });
+    if (platform.isWorkers) expect(json).toMatchObject({ status: 400, detail: expect.stringContaining("with a body") });
+    else expect(String(origin.seen.at(-1).body)).toBe("query");
+  });
+
+  test("a status that cannot be passed on is a 502 that says so", async () => {
+    expect((await relay(999, {}, "no")).json).toMatchObject({
+      status: 502,
+      detail: expect.stringContaining("status 999"),
+    });
+  });
+
   test("ranges, HEAD and answers with no body", async () => {
     const partial = await relay(206, { "content-range": "bytes 0-1/9" }, "ab", { headers: { range: "bytes=0-1" } });
     expect([partial.status, partial.headers["content-range"], partial.text, origin.seen[0].headers.range]).toEqual([
@@ -98,6 +145,11 @@ onEveryFront((platform) => {
       "x-forwarded-port": "client.test",
       forwarded: "for=client.test",
       "x-original-url": "/client.test",
+      "true-client-ip": "client.test",
+      x_client_ip: "client.test",
+      proxy: "client.test",
+      // Cloudflare sets this one itself.
+      ...(!platform.isWorkers && { "cf-connecting-ip": "client.test" }),
       "x-kept": "yes",
     };
     const seen = (await app.request("/", { token, headers })).json.headers;
@@ -178,10 +230,13 @@ onEveryFront((platform) => {
     expect(origin.seen).toEqual([]);
 
     origin.respond = (_, response) =>
-      response.writeHead(200, { "access-control-allow-origin": "*", vary: "Accept" }).end();
+      response
+        .writeHead(200, { "access-control-allow-origin": "*", "access-control-expose-headers": "x-a", vary: "Accept" })
+        .end();
     expect((await app.request("/x", { token, headers: { origin: SITE } })).headers).toMatchObject({
       ...allowed,
       vary: "Accept, Origin",
+      "access-control-expose-headers": "www-authenticate, x-jotgate-error",
     });
     expect((await app.request("/x", { token, headers: { origin: "https://other.test" } })).headers).not.toHaveProperty(
       "access-control-allow-origin",
@@ -230,12 +285,28 @@ onEveryFront((platform) => {
     );
   });
 
-  if (!platform.isWorkers) {
-    test("an answer that Lambda cannot return is a 502 that says so", async () => {
-      expect((await relay(200, {}, randomBytes(5_000_000))).json).toMatchObject({
-        status: 502,
-        detail: expect.stringContaining("6 MB"),
-      });
+  if (platform.isWorkers) {
+    test("a request with an identity goes past the zone's cache, unless proxy.cache is set", async () => {
+      const routes = [{ path: "/open", auth: "none" }];
+      // workerd tells the origin of a no-store fetch, as the Fetch standard asks.
+      const pragma = async (proxy, path) =>
+        (await (await deploy({ routes }, proxy)).request(path, { token })).json.headers.pragma;
+      expect([
+        await pragma({}, "/me.pdf"),
+        await pragma({}, "/open"),
+        await pragma({ cache: true }, "/me.pdf"),
+      ]).toEqual(["no-cache", undefined, undefined]);
+    });
+  } else {
+    test("an answer that the front cannot return is a 502 that says so, judged as it is serialised", async () => {
+      const megabytes = platform.name.startsWith("ALB") ? 1 : 6;
+      const text = (unit, share) =>
+        relay(200, { "content-type": "text/plain" }, unit.repeat(megabytes * share * 2 ** 20));
+      const refusal = { status: 502, detail: expect.stringContaining(`${megabytes} MB`) };
+      expect((await relay(200, {}, randomBytes(megabytes * 850_000))).json).toMatchObject(refusal);
+      for (const unit of ['"', "渡"])
+        expect((await text(unit, unit === '"' ? 0.5 : 0.333333)).json).toMatchObject(refusal);
+      expect((await text("a", 0.99)).status).toBe(200);
     });
   }
 });
@@ -245,4 +316,12 @@ test("through a fetch that decompresses, the headers describe the bytes sent", a
   const app = createApp({ routes: [{ path: "/*", auth: "none" }], proxy: { origin: origin.url } }, { fetch });
   const response = await app.request("/");
   expect([response.headers.get("content-encoding"), await response.text()]).toEqual([null, "hello"]);
+});
+
+test("a Worker with an old compatibility date, whose fetch has no cache option, still proxies", async () => {
+  const JOTGATE_CONFIG = JSON.stringify({ issuers: [ISSUER], proxy: { origin: origin.url } });
+  const options = { bindings: { JOTGATE_CONFIG }, compatibilityDate: "2024-10-14" };
+  const { url, miniflare } = await startWorkerd(bundleWorker("deploy/worker.ts"), options);
+  onTestFinished(() => miniflare.dispose());
+  expect((await send(url, "/", { token: await mint({ iat: 1, exp: 2 ** 32 }) })).status).toBe(200);
 });

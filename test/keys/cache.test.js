@@ -3,10 +3,9 @@ import { describe, expect, test, vi } from "vitest";
 import { listenForTest } from "../support/http.js";
 import { onPlatforms } from "../support/platforms.js";
 import { holdAnswers, startProvider } from "../support/provider.js";
-import { createClock, keyPair, tamper } from "../support/tokens.js";
+import { ADMIN, createClock, keyPair, tamper } from "../support/tokens.js";
 
 const WEEK = { expiresIn: 7 * 86_400 };
-const ADMIN = "the-admin-key";
 const times = (count, work) => Promise.all(Array.from({ length: count }, (_, index) => work(index)));
 const until = (check) => vi.waitFor(check, { timeout: 20_000 });
 
@@ -136,6 +135,21 @@ onPlatforms((platform) => {
       expect([await times(30, () => app.verdict(token)), hits.length]).toEqual([Array(30).fill("ok"), 1]);
     });
 
+    test("a key that is published while an earlier refresh is under way is found", async () => {
+      const { app, kit, provider, hits } = await warm();
+      const earlier = await (await kit.fetch(provider.jwksUri)).text();
+      const { promise, resolve } = Promise.withResolvers();
+      provider.respond = (_, response) => promise.then(() => response.end(earlier));
+      const refreshing = app.request("/keys/refresh", { token: ADMIN, json: { force: true } });
+      await until(() => expect(hits).toHaveLength(1));
+      provider.respond = undefined;
+      kit.rotate();
+      const token = await kit.token();
+      const verdicts = times(10, () => app.verdict(token));
+      setTimeout(resolve, 300);
+      expect([await verdicts, (await refreshing).status, hits.length]).toEqual([Array(10).fill("ok"), 200, 2]);
+    });
+
     test("the store is asked before the provider", async () => {
       const { app, deploy, kit, hits, token } = await warm();
       const second = await deploy();
@@ -181,6 +195,7 @@ onPlatforms((platform) => {
   });
 
   describe("a failing provider", () => {
+    const serving = (key) => (response) => response.end(JSON.stringify({ keys: [key] }));
     const FAULTS = {
       "HTTP 500": (response) => response.writeHead(500).end(),
       "HTML with status 200": (response) => response.end("<html>Oops</html>"),
@@ -189,6 +204,11 @@ onPlatforms((platform) => {
         response.end("The service is down so please try again in a few hours"),
       "an empty set": (response) => response.end('{"keys":[]}'),
       "a symmetric key": (response) => response.end(JSON.stringify({ keys: [{ kty: "oct", k: "A".repeat(43) }] })),
+      "an EC key with empty x and y": serving({ kty: "EC", crv: "P-256", x: "", y: "" }),
+      "an EC key off its curve": serving({ ...keyPair("P-256").jwk, y: keyPair("P-256").jwk.x }),
+      "a blank Ed25519 key": serving({ kty: "OKP", crv: "Ed25519", x: "A".repeat(43) }),
+      "an even RSA modulus": serving({ ...keyPair("RSA").jwk, n: `${keyPair("RSA").jwk.n.slice(0, -1)}A` }),
+      "a key with its private part": serving(keyPair("P-256").privateJwk),
       "a dropped connection": (response) => response.destroy(),
       "over 1 MiB": (response) => response.end(JSON.stringify({ keys: [keyPair("P-256").jwk] }) + " ".repeat(1 << 20)),
       "a body that never ends": (response) => response.write("{"),
@@ -269,6 +289,11 @@ onPlatforms((platform) => {
     expect(await app.verdict(token)).toBe("ok");
     await app.request("/keys/refresh", { token: ADMIN, json: { force: true } });
     expect(await app.verdict(token)).toBe("key_not_found");
+  });
+
+  test("ttl does not escape maxTtl", async () => {
+    const { app } = await warm({ keyCache: { ttl: 3600, maxTtl: 120 } });
+    expect((await app.keys()).secondsLeft).toBe(120);
   });
 
   test.each(["down", "corrupt", "hang"])("store %s: logged, and verification goes on", async (storeFault) => {

@@ -135,3 +135,43 @@ test("discovery is repeated when the key URL moves", async () => {
   jwks_uri = "https://idp.test/new";
   expect(await keys.refresh({ force: true })).toMatchObject([{ url: jwks_uri, lastError: undefined }]);
 });
+
+describe("a public key under base64 or hex", () => {
+  const { pem, publicPem, publicKey, jwk } = keyPair("P-256");
+  const encoded = (text, encoding = "base64") => Buffer.from(text).toString(encoding);
+  const SPELLINGS = {
+    "PEM in base64": encoded(publicPem),
+    "PEM in wrapped base64": encoded(publicPem).replace(/.{76}/g, "$&\n"),
+    "JWKS in base64url": encoded(JSON.stringify({ keys: [jwk] }), "base64url"),
+  };
+  const FURTHER = {
+    "PEM in hex": encoded(publicPem, "hex"),
+    "DER in hex": publicKey.export({ type: "spki", format: "der" }).toString("hex"),
+    "PEM in base64 twice": encoded(encoded(publicPem)),
+    "quoted base64": `"${encoded(publicPem)}"`,
+    OpenSSH: `ssh-ed25519 AAAA${"C".repeat(64)}`,
+  };
+
+  test.each(Object.entries({ ...SPELLINGS, ...FURTHER }))("%s is no secret", (_, secret) => {
+    expect(thrownBy(() => verifierFor({ secret })).message).toContain("anyone could forge");
+  });
+
+  test("nor is it the secret of a JWK", () => {
+    const keys = { kty: "oct", k: encoded(publicPem, "base64url") };
+    expect(thrownBy(() => verifierFor({ secret: undefined, keys })).message).toContain("is a public key");
+  });
+
+  test.each(Object.entries({ ...SPELLINGS, "a map": { k: encoded(publicPem) } }))(
+    "%s works as keys",
+    async (_, keys) => {
+      expect(
+        await verdict(verifierFor({ secret: undefined, keys }).verify(await mint({}, { key: encoded(pem) }))),
+      ).toBe("ok");
+    },
+  );
+
+  test("a private key in base64 is still a secret", async () => {
+    const secret = encoded(pem);
+    expect(await verdict(verifierFor({ secret }).verify(await mint({}, { secret })))).toBe("ok");
+  });
+});

@@ -1,11 +1,11 @@
 import { calculateJwkThumbprint, createLocalJWKSet, jwtVerify } from "jose";
-import { decode, sign } from "jotgate";
+import { createVerifier, decode, sign } from "jotgate";
 import { expect, onTestFinished, test } from "vitest";
+import { certificateFor } from "../support/certificate.js";
 import { listenForTest, startOrigin } from "../support/http.js";
 import { onPlatforms } from "../support/platforms.js";
-import { createClock, ISSUER, keyPair, mint, NOW, SECRET } from "../support/tokens.js";
+import { ADMIN, createClock, ISSUER, keyPair, mint, NOW, part, SECRET, verdict } from "../support/tokens.js";
 
-const ADMIN = "the-admin-key";
 const [first, second] = [keyPair("P-256"), keyPair("RSA")];
 
 onPlatforms((platform) => {
@@ -53,6 +53,9 @@ onPlatforms((platform) => {
       { iss: "other" },
       { orig_iat: NOW + 9999 },
       { sub: "urn:jotgate:device:d" },
+      { aud: "urn:jotgate:device" },
+      { aud: ["api", "urn:jotgate:device"] },
+      { exp: NOW },
       { exp: "never" },
       [],
     ]) {
@@ -71,6 +74,42 @@ onPlatforms((platform) => {
     clock.advance(300);
     expect((await refresh(renewed.access_token)).detail).toContain("session ended");
     expect((await refresh(await mint())).code).toBe("claim_refused");
+  });
+
+  test("a short token stays short when it is refreshed, and gets a new jti", async () => {
+    const { issue, refresh } = await setUp();
+    const { expires_in, access_token } = await refresh((await issue({ jti: "first" }, 60)).access_token);
+    expect([expires_in, decode(access_token).payload.jti]).toEqual([60, expect.stringMatching(/^[\da-f-]{36}$/)]);
+  });
+
+  test("maxSession ends refreshing, and cuts no first token below its configured lifetime", async () => {
+    const { issue, refresh, clock } = await setUp({ maxSession: 100 });
+    const { expires_in, access_token } = await issue({});
+    clock.advance(100);
+    expect([expires_in, (await refresh(access_token)).code]).toEqual([600, "token_expired"]);
+    expect((await (await setUp({ maxSession: 100, expiresIn: undefined })).issue({})).expires_in).toBe(100);
+    const { ask } = await setUp({ maxSession: undefined, device: { expiresIn: 30 * 86_400 } });
+    expect((await ask("/token/device", { json: { deviceId: "d" } })).expires_in).toBe(30 * 86_400);
+  });
+
+  test.each([
+    ["the old public key after the new private one", first.pem + second.publicPem],
+    ["the old public key first", second.publicPem + first.pem],
+    ["each with its public half", first.pem + first.publicPem + second.pem + second.publicPem],
+    ["the old certificate and its chain", first.pem + certificateFor(second) + certificateFor(keyPair("RSA", "CA"))],
+    ["a list", [first.privateJwk, second.jwk]],
+  ])("after a rotation to %s, old tokens verify here and from the published keys", async (_, keys) => {
+    const old = await Promise.all(
+      ["RS256", "PS384"].map(async (alg) => (await setUp({ keys: second.pem, alg })).issue({})),
+    );
+    const { ask, issue, clock } = await setUp({ keys });
+    const jwks = await ask("/.well-known/jwks.json");
+    const fresh = await issue({});
+    expect([jwks.keys.length, decode(fresh.access_token).header.alg]).toEqual([2, "ES256"]);
+    for (const { access_token: token } of [...old, fresh]) {
+      expect((await ask("/verify", { token })).valid).toBe(true);
+      await jwtVerify(token, createLocalJWKSet(jwks), { currentDate: new Date(clock.now()) });
+    }
   });
 
   test("a device token opens device routes only, also after a refresh", async () => {
@@ -162,6 +201,8 @@ onPlatforms((platform) => {
       "claim_invalid",
     ]);
     expect(await assertionFor("/open")).toBeUndefined();
+    const bobs = (await app.request("/a", { token: await mint({ sub: "bob" }) })).json.headers["x-jotgate-assertion"];
+    expect([decode(bobs).payload.sub, await assertionFor("/a")]).toEqual(["bob", assertion]);
     clock.advance(30);
     expect(decode(await assertionFor("/a")).payload.exp).toBe(NOW + 90);
     expect((await ask("/.well-known/openid-configuration")).jwks_uri).toBe(
@@ -175,4 +216,18 @@ onPlatforms((platform) => {
       (await refresh(await sign({ iss: "https://auth.test", aud: "api", exp: NOW + 60 }, { key: first.pem }))).code,
     ).toBe("claim_refused");
   });
+});
+
+test("unsafeAcceptUnsigned never covers our own issuer", async () => {
+  const config = { issuers: [ISSUER], signing: { issuer: "us", audience: "api", keys: first.pem } };
+  const verifier = createVerifier(config, { unsafeAcceptUnsigned: true, now: createClock().now, log() {} });
+  const unsigned = (iss) =>
+    verdict(verifier.verify(`${part({ alg: "none" })}.${part({ iss, aud: "api", exp: NOW + 60 })}.`));
+  expect([await unsigned(ISSUER.issuer), await unsigned("us")]).toEqual(["ok", "algorithm_refused"]);
+});
+
+test("an old public key may follow an encrypted private one", async () => {
+  const locked = first.privateKey.export({ type: "pkcs8", format: "pem", cipher: "aes-128-cbc", passphrase: "open" });
+  const signing = { issuer: "us", audience: "api", keys: locked + second.publicPem, passphrase: "open" };
+  expect((await createVerifier({ signing }).keys.status())[0].kids).toHaveLength(2);
 });

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { unescape as unescapePath } from "node:querystring";
 import { normalise, toAnswer } from "./http.js";
 
 export const CLIENT_ADDRESS = "127.0.0.9";
@@ -32,6 +33,8 @@ function version1({ method, path, query, headerPairs, content }) {
   return {
     httpMethod: method,
     path,
+    resource: path === "/" ? "/" : "/{proxy+}",
+    pathParameters: path === "/" ? null : { proxy: path.slice(1) },
     headers: lasts(headerPairs),
     multiValueHeaders: lists(headerPairs),
     queryStringParameters: lasts(queryPairs),
@@ -44,8 +47,10 @@ function version1({ method, path, query, headerPairs, content }) {
 function version2({ method, path, query, headerPairs, content }, stage) {
   const joined = Object.entries(lists(headerPairs)).map(([name, all]) => [name.toLowerCase(), all.join(",")]);
   const { cookie, ...headers } = Object.fromEntries(joined);
-  const rawPath = stage === "$default" ? path : `/${stage}${path}`;
-  const requestContext = { stage, http: { method, path: rawPath, sourceIp: CLIENT_ADDRESS } };
+  const isHttpApi = stage !== "$default";
+  const rawPath = isHttpApi ? `/${stage}${unescapePath(path)}` : path;
+  const domainName = isHttpApi ? "abc123.execute-api.us-east-1.amazonaws.com" : "abc.lambda-url.us-east-1.on.aws";
+  const requestContext = { stage, domainName, http: { method, path: rawPath, sourceIp: CLIENT_ADDRESS } };
   return {
     version: "2.0",
     rawPath,
@@ -117,7 +122,7 @@ export const AUTHORIZER_EVENTS = {
   "HTTP API 1.0": (...request) => {
     const given = parts(...request);
     return {
-      ...version1({ ...given, path: `/prod${given.path}` }),
+      ...version1({ ...given, path: `/prod${unescapePath(given.path)}` }),
       version: "1.0",
       type: "REQUEST",
       methodArn: arnFor(given),

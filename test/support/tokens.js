@@ -1,8 +1,9 @@
-import { generateKeyPairSync } from "node:crypto";
+import { createHmac, generateKeyPairSync } from "node:crypto";
 import { createVerifier, sign } from "jotgate";
 
 export const NOW = 1_800_000_000;
 export const SECRET = "a secret of well over thirty-two bytes";
+export const ADMIN = "an-admin-key-of-well-over-32-characters";
 export const ISSUER = { issuer: "https://idp.test", audience: "api", secret: SECRET };
 export const CLAIMS = { iss: ISSUER.issuer, aud: "api", sub: "alice", iat: NOW, exp: NOW + 3600 };
 
@@ -85,4 +86,16 @@ export function keysFor(alg) {
 export function tamper(token) {
   const at = token.length - 10;
   return token.slice(0, at) + (token[at] === "A" ? "B" : "A") + token.slice(at + 1);
+}
+
+/** For a secret that `sign` refuses. */
+export function signedByHand(claims, secret) {
+  const input = `${part({ alg: "HS256" })}.${part(claims)}`;
+  return `${input}.${createHmac("sha256", secret).update(input).digest("base64url")}`;
+}
+
+export function warningsOf(config, env = {}) {
+  const logs = [];
+  createVerifier(config, { env, log: (entry) => logs.push(entry) });
+  return logs;
 }

@@ -9,6 +9,7 @@ import {
   CLAIMS,
   createClock,
   ISSUER,
+  JWE,
   keyPair,
   mint,
   NOW,

@@ -3,6 +3,7 @@ import { createVerifier, sign } from "jotgate";
 import { createTestIssuer } from "jotgate/testing";
 import { describe, expect, test } from "vitest";
 import { certificateFor } from "../support/certificate.js";
+import { codeBlocks } from "../support/docs.js";
 import { createClock, keyPair, NOW, SECRET, thrownBy, verdict } from "../support/tokens.js";
 
 const KID = "12345678-abcd-1234-abcd-12345678abcd";
@@ -179,6 +180,23 @@ const CASES = {
       [{ email_verified: false }, "claim_invalid"],
     ],
   },
+  "google, with a condition on the address": {
+    entry: { preset: "google", clientId: "app", claims: { '["email"]': { endsWith: "@corp.test" } } },
+    url: "https://www.googleapis.com/oauth2/v3/certs",
+    claims: { iss: "https://accounts.google.com", aud: "app", email: "a@corp.test", email_verified: true },
+    others: [
+      [{ email_verified: false }, "claim_invalid"],
+      [{ email_verified: undefined }, "claim_invalid"],
+      [{ email_verified: "true" }, "ok"],
+    ],
+  },
+  "supabase, as the docs keep third-party apps out": {
+    entry: JSON.parse(codeBlocks("docs/providers.md", "json").find((text) => text.includes("supabase"))).issuers[0],
+    url: "https://abcdefghijklmnop.supabase.co/auth/v1/.well-known/jwks.json",
+    kind: "P-256",
+    claims: { iss: "https://abcdefghijklmnop.supabase.co/auth/v1", aud: "authenticated" },
+    others: [[{ client_id: "third-party" }, "claim_invalid"]],
+  },
   "google-iap": {
     entry: { preset: "google-iap", audience: "/projects/1/apps/one" },
     url: "https://www.gstatic.com/iap/verify/public_key-jwk",
@@ -218,6 +236,10 @@ const CASES = {
     others: [
       [{ azp: "https://other.test" }, "claim_invalid"],
       [{ sts: "pending" }, "claim_invalid"],
+      [{ header: { typ: "at+jwt" } }, "claim_invalid"],
+      [{ header: { cat: "cl_B7d4PD222AAA" } }, "claim_invalid"],
+      [{ header: { cat: "cl_B7d4PD111AAA" } }, "ok"],
+      [{ header: { cat: "cl_I7d4PD111III", typ: undefined } }, "ok"],
       [{ sid: undefined }, "claim_invalid"],
       [{ exp: NOW - 5 }, "token_expired"],
     ],
@@ -313,6 +335,40 @@ test("Firebase projects share one fetch, kept for Google's max-age", async () =>
   await judge(firebaseClaims("two"));
   const status = { secondsLeft: 19_000, keys: [{ kid: KID, certificateExpiresAt: "2036-01-01T00:00:00Z" }] };
   expect([asked.length, await verifier.keys.status()]).toMatchObject([1, [status, status]]);
+});
+
+test("Google's unverified address meets no condition of a route's or a caller's", async () => {
+  const { pem, jwk } = keyPair("RSA");
+  const claims = { ".email": "a@corp.test" };
+  const config = { issuers: [CASES.google.entry], routes: [{ path: "/a", claims }] };
+  const verifier = createVerifier(config, { fetch: async () => Response.json({ keys: [jwk] }), log() {} });
+  const payload = { ...CASES.google.claims, sub: "1", email: "a@corp.test", email_verified: false };
+  const token = await sign(payload, { key: pem, expiresIn: 60 });
+  expect([
+    await verdict(verifier.verify(token)),
+    await verdict(verifier.verify(token, { claims })),
+    (await verifier.explain(token, { path: "/a" })).route.code,
+  ]).toEqual(["ok", "claim_refused", "claim_refused"]);
+});
+
+test("a failed fetch of an ALB's key shows in its status until one succeeds", async () => {
+  const { entry, header } = CASES["aws-alb"];
+  const { pem, publicPem } = keyPair("P-256");
+  const clock = createClock();
+  let status = 500;
+  const verifier = createVerifier(
+    { issuers: [entry] },
+    { fetch: async () => new Response(publicPem, { status }), now: clock.now, log() {} },
+  );
+  const token = await sign({}, { key: pem, kid: KID, header });
+  const outcome = async () => [
+    await verdict(verifier.verify(token)),
+    (await verifier.keys.status())[0].lastError?.message,
+  ];
+  expect(await outcome()).toEqual(["keys_unavailable", "the provider answered HTTP 500"]);
+  status = 200;
+  clock.advance(5);
+  expect(await outcome()).toEqual(["ok", undefined]);
 });
 
 test("the Firebase emulator's tokens need unsafeAcceptUnsigned", async () => {

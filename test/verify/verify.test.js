@@ -2,6 +2,7 @@ import { createHmac } from "node:crypto";
 import { createVerifier } from "jotgate";
 import { describe, expect, test, vi } from "vitest";
 import { createVerifier as createWebVerifier } from "../../dist/index.js";
+import { mustRun } from "../support/process.js";
 import {
   ALGORITHMS,
   CLAIMS,
@@ -257,4 +258,9 @@ describe("the token cache", () => {
     const large = await Promise.all(Array.from({ length: 140 }, (_, sub) => mint({ sub, pad: "x".repeat(90_000) })));
     expect(await signatureChecks(10_000, [...large, large.at(-1), large[0]])).toBe(141);
   });
+});
+
+test("a full token cache holds at most 16 MB, whatever the shape of the claims", async () => {
+  const megabytes = JSON.parse(await mustRun(process.execPath, ["--expose-gc", "test/verify/cache-heap.js"]));
+  expect(Object.entries(megabytes).filter(([, size]) => size > 16 || size < 2)).toEqual([]);
 });

@@ -1,0 +1,53 @@
+import { readVariable } from "../config/load.ts";
+import { visible } from "../token/display.ts";
+import { type Command, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./command.ts";
+import { keyStatusLines, paint, print } from "./output.ts";
+import { chooseConfig, compile, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
+import { withoutUnsetVariables } from "./unset-variables.ts";
+
+const CHECK_FLAGS = {
+  ...TRUST_FLAGS,
+  ...JSON_FLAG,
+  strict: { type: "boolean" },
+  offline: { type: "boolean" },
+} as const;
+
+export const checkCommand: Command = {
+  summary: "validate a config and fetch each issuer's keys",
+  help: `jotgate check [FILE] [options]
+
+  --strict                exit 2 on any warning
+  --offline               fetch nothing, and allow variables that are not set
+${JSON_HELP}\n\n${TRUST_HELP}`,
+  async run(args) {
+    const { flags, operands } = parseCommandLine(args, CHECK_FLAGS);
+    if (operands.length + Number("config" in flags) > 1) throw misuse("Give one config file.");
+    const file = flags.config ?? operands[0];
+    const chosen = await chooseConfig({ ...flags, config: file });
+    if (file && readVariable(process.env, "JOTGATE_CONFIG")) {
+      const detail =
+        "This shell sets it, but the file was checked. wrangler deploy does not upload it; serverless deploy does.";
+      chosen.warnings.push({ place: "JOTGATE_CONFIG", detail });
+    }
+    const { config, unchecked } = flags.offline ? withoutUnsetVariables(chosen) : { config: chosen, unchecked: [] };
+    const { keys, ownKeys, warnings } = compile(config);
+    // A damaged private key shows only when it is used.
+    if (ownKeys?.isUsable) await ownKeys.sign({});
+    const issuers = flags.offline ? [] : await keys.refresh({ force: true });
+    const failsStrictly = flags.strict === true && warnings.length > 0;
+    const ok = !failsStrictly && issuers.every((status) => !status.lastError);
+
+    const trustsNobody = !flags.offline && issuers.length === 0;
+    const lines = (): string[] => [
+      failsStrictly
+        ? "The config loads, but has warnings."
+        : `The config is valid${trustsNobody ? ", but trusts no issuer" : ""}.`,
+      ...warnings.map(({ place, detail }) => `${paint("yellow", "warn")}  ${visible(place)}: ${visible(detail)}`),
+      ...unchecked.map((place) => paint("dim", `skip  ${visible(place)}: its variable is not set here`)),
+      ...issuers.flatMap(keyStatusLines),
+    ];
+    print({ ok, issuers, warnings, ...(flags.offline && { unchecked }) }, lines, flags);
+    if (failsStrictly) return 2;
+    return ok ? 0 : 1;
+  },
+};

@@ -1,0 +1,40 @@
+import type { ChosenConfig } from "../config/deployed.ts";
+import { readVariable, substitute, toDocument, warnOfRepeats } from "../config/load.ts";
+import { configSchema } from "../config/schema.ts";
+import { faultsIn, placeOf } from "../config/validate.ts";
+import { atPlace, configError } from "../errors.ts";
+
+type Document = Record<string, unknown>;
+
+/** Takes out the smallest part that compiles alone. A stand-in keeps the other entries' places in messages. */
+function leaveOut(document: Document, [section, index]: unknown[]): void {
+  const part = document[section as string];
+  if (section === "issuers" && Array.isArray(part)) {
+    part[index as number] = { issuer: `https://unchecked.invalid/${index}`, audience: false };
+  } else if (section === "routes" && Array.isArray(part)) part[index as number] = { path: `/unchecked/${index}` };
+  else document[section as string] = undefined;
+  if (section === "signing") document.proxy &&= { ...document.proxy, assertion: undefined };
+}
+
+/**
+ * A Worker's secrets are not in the shell that builds it. This checks the form of the whole config, and gives the
+ * parts that can be compiled without them.
+ */
+export function withoutUnsetVariables(chosen: ChosenConfig): { config: ChosenConfig; unchecked: string[] } {
+  const unset: unknown[][] = [];
+  const document = atPlace("config", () =>
+    substitute(toDocument(chosen.source), [], (name, steps) => {
+      const value = readVariable(process.env, name);
+      if (value === undefined) unset.push(steps);
+      return value ?? "unset";
+    }),
+  ) as Document;
+  const unchecked = unset.map((steps) => placeOf("config", steps));
+  const fault = faultsIn(configSchema, document, "config").find(({ place }) => !unchecked.includes(place));
+  if (fault) throw configError(fault.place, fault.problem);
+
+  for (const steps of unset.filter(({ length }) => length > 0)) leaveOut(document, steps);
+  const warnings = [...chosen.warnings];
+  warnOfRepeats(chosen.source, (place, detail) => warnings.push({ place, detail }));
+  return { config: { source: unchecked.includes("config") ? {} : document, warnings }, unchecked };
+}

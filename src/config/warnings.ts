@@ -1,0 +1,120 @@
+import { isPlaceholder, isPlaceholderSecret, USE_A_VARIABLE } from "../io/placeholder.ts";
+import { compileClaimPath, namesClaim } from "../token/claim-path.ts";
+import { isObject } from "../token/json.ts";
+import { cloudFrontRefuses } from "./cloudfront-headers.ts";
+import type { Conditions } from "./condition-schema.ts";
+import { cacheSettings } from "./key-cache.ts";
+import type { Settings } from "./schema.ts";
+import { placeOf } from "./validate.ts";
+
+/** Something in a config that loads, and probably does not do what was meant. It quotes no configured value. */
+export interface ConfigWarning {
+  place: string;
+  detail: string;
+}
+
+export type Warn = (place: string, detail: string) => void;
+
+type Step = string | number;
+
+const MIN_ADMIN_KEY_LENGTH = 32;
+const DAY = 86_400;
+const OPEN_SIGN_UP: readonly unknown[] = ["firebase", "cognito", "auth0", "keycloak"];
+
+/** The most seconds that anyone means. Above it, the number is probably milliseconds. */
+const LONGEST_MEANT = new Map([
+  ["leeway", 600],
+  ["cooldown", 600],
+  ["keyCache.timeout", 60],
+  ["proxy.timeout", 900],
+  ["assertion.expiresIn", 3600],
+  ["cors.maxAge", 30 * DAY],
+]);
+const LIFETIMES: readonly unknown[] = ["ttl", "minTtl", "maxTtl", "maxStale", "maxAge", "expiresIn", "maxSession"];
+
+function* valuesIn(value: unknown, steps: Step[]): Generator<[value: unknown, steps: Step[]]> {
+  if (typeof value !== "object" || value === null) yield [value, steps];
+  else if (steps.at(-1) !== "keys") {
+    for (const [name, member] of Object.entries(value)) {
+      yield* valuesIn(member, [...steps, Array.isArray(value) ? Number(name) : name]);
+    }
+  }
+}
+
+function looksLikeMilliseconds(seconds: number, steps: Step[]): boolean {
+  const longest = LONGEST_MEANT.get(steps.slice(-2).join(".")) ?? LONGEST_MEANT.get(String(steps.at(-1)));
+  if (longest !== undefined) return seconds > longest;
+  // Whole minutes as milliseconds, and no sensible count of days as seconds.
+  return LIFETIMES.includes(steps.at(-1)) && seconds % 60_000 === 0 && (seconds % DAY !== 0 || seconds >= 1000 * DAY);
+}
+
+function valueWarning(value: unknown, steps: Step[]): string | undefined {
+  const name = steps.at(-1);
+  const isCondition = steps.includes("claims");
+  if (typeof value === "number" && !isCondition && looksLikeMilliseconds(value, steps)) {
+    const span = value < DAY ? `${Math.round(value / 60)} minutes` : `${Math.round(value / DAY)} days`;
+    const effect = name === "leeway" ? `an expired token passes for ${span}` : `this is ${span}`;
+    return `Durations are seconds, so ${effect}. If you meant milliseconds, divide by 1000.`;
+  }
+  if (typeof value !== "string") return undefined;
+  if (!isCondition && (name === "adminKey" || name === "secret") && isPlaceholderSecret(value)) {
+    const effect = name === "adminKey" ? "the admin routes stay shut" : "no token is accepted or signed with it";
+    return `This is a placeholder that nothing filled in, so ${effect}; ${USE_A_VARIABLE}.`;
+  }
+  if (isPlaceholder(value)) return `This looks like a placeholder, and is used as it stands; ${USE_A_VARIABLE}.`;
+  if (steps.length === 1 && name === "adminKey" && value.length < MIN_ADMIN_KEY_LENGTH) {
+    return `A short key can be guessed, and it opens the admin routes. Use ${MIN_ADMIN_KEY_LENGTH} or more random characters.`;
+  }
+  return undefined;
+}
+
+function conditionsOn(claim: string, conditions: Conditions | undefined): [string, Conditions[string]][] {
+  return Object.entries(conditions ?? {}).filter(([path]) => namesClaim(compileClaimPath(path), claim));
+}
+
+function warnOfConditions({ issuers = [], routes = [] }: Settings, warn: Warn): void {
+  const presetOf = (entry: object): unknown => ("preset" in entry ? entry.preset : undefined);
+  const holders = [
+    ...issuers.map((entry, index) => ({ steps: ["issuers", index], claims: entry.claims, entries: [entry] })),
+    ...routes.map(({ claims }, index) => ({ steps: ["routes", index], claims, entries: issuers })),
+  ];
+  for (const { steps, claims, entries } of holders.filter((holder) => holder.claims)) {
+    const warnOfValues = (claim: string, detail: string): void => {
+      for (const [path, condition] of conditionsOn(claim, claims)) {
+        const asksOnlyPresence = isObject(condition) && Object.keys(condition).join() === "exists";
+        if (!asksOnlyPresence) warn(placeOf("config", [...steps, "claims", path]), detail);
+      }
+    };
+    const oneString =
+      'This claim is one string of all the token\'s scopes, and is compared whole: a token with a further scope is refused. Use "scopes" on a route.';
+    warnOfValues("scope", oneString);
+    // Okta's scp is a list, on which conditions work.
+    if (entries.some((entry) => presetOf(entry) === "entra")) warnOfValues("scp", oneString);
+
+    const isUnproven = (entry: (typeof issuers)[number]): boolean =>
+      OPEN_SIGN_UP.includes(presetOf(entry)) &&
+      conditionsOn("email_verified", { ...entry.claims, ...claims }).length === 0;
+    if (entries.some(isUnproven)) {
+      warnOfValues("email", 'A user may sign up under any address. Add the condition ".email_verified": true.');
+    }
+  }
+}
+
+/** For a config that has compiled. */
+export function warnOfSettings(settings: Settings, warn: Warn): void {
+  for (const [value, steps] of valuesIn(settings, [])) {
+    const detail = valueWarning(value, steps);
+    if (detail) warn(placeOf("config", steps), detail);
+  }
+  warnOfConditions(settings, warn);
+  const { keyCache, signing, forward } = settings;
+  if (keyCache?.ttl !== undefined && keyCache.ttl > cacheSettings(keyCache).ttl) {
+    warn("config.keyCache.ttl", "Keys are kept for maxTtl at most, which is less. Raise maxTtl too, or lower ttl.");
+  }
+  if (signing?.expiresIn && signing.maxSession && signing.expiresIn > signing.maxSession) {
+    warn("config.signing.maxSession", "The first token outlasts the session. Lower expiresIn, or raise maxSession.");
+  }
+  for (const name of Object.keys(forward?.headers ?? {}).filter(cloudFrontRefuses)) {
+    warn(placeOf("config", ["forward", "headers", name]), "Lambda@Edge may not set this header. Choose another name.");
+  }
+}

@@ -1,0 +1,43 @@
+import type { Warn } from "../config/warnings.ts";
+import type { Pattern } from "./route-pattern.ts";
+import type { Routes } from "./routes.ts";
+
+// How Next.js, Flask, Remix and regular expressions write what is :name or * here.
+const OTHER_ROUTERS_SYNTAX = /\[.*\]|<.*>|^\(.*\)$|^\$(?:id|slug|\w+Id)$|\.\+|\||^\^|\$$|^\.\.\./;
+const METHODS = new Set(
+  `GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY PURGE SEARCH LINK UNLINK MERGE COPY MOVE LOCK UNLOCK MKCOL
+  MKCALENDAR PROPFIND PROPPATCH REPORT ACL SUBSCRIBE UNSUBSCRIBE NOTIFY`.split(/\s+/),
+);
+
+function unreachable(pattern: Pattern, takers: Pattern[]): string {
+  const names = takers.map(({ index }) => `routes[${index}]`).join(" and ");
+  const opens = pattern.rule.auth !== "none" && takers.some(({ rule }) => /none|optional/.test(rule.auth));
+  return (
+    `No request reaches this route: the first match decides, and that is always ${names}` +
+    `${opens ? ", where no token is needed" : ""}. Move this route up, or merge them.`
+  );
+}
+
+export function warnOfRoutes(routes: Routes, warn: Warn): void {
+  for (const pattern of routes.patterns) {
+    const place = `config.routes[${pattern.index}]`;
+    const texts = pattern.literals.filter((text) => text !== undefined);
+    if (texts.some((text) => OTHER_ROUTERS_SYNTAX.test(text))) {
+      warn(
+        `${place}.path`,
+        "This matches only those very characters. For any one segment write :name, as in /users/:id, and for all below a path /*.",
+      );
+    }
+    if (texts.some((text) => text !== text.trim())) {
+      warn(`${place}.path`, "A segment starts or ends with a space, which a request must then have too. Remove it.");
+    }
+    if (pattern.methods?.some((method) => !METHODS.has(method))) {
+      warn(
+        `${place}.methods`,
+        "One of these is not a known HTTP method, so requests pass this route by. Correct it, or leave methods out to mean all.",
+      );
+    }
+    const takers = routes.hiding(pattern);
+    if (takers.length > 0) warn(place, unreachable(pattern, takers));
+  }
+}
