@@ -1,6 +1,9 @@
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
+import { userInfo } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { WebSocket, WebSocketServer } from "ws";
 import { identityIn, POLICY, statusOf, TABLE } from "../gate/table.js";
 import { codeBlocks } from "../support/docs.js";
 import { freePort, listen, send, startOrigin } from "../support/http.js";
@@ -8,19 +11,22 @@ import { eventually, startProcess, useFolder } from "../support/process.js";
 import { mint } from "../support/tokens.js";
 import { useWorkerd } from "../support/workerd.js";
 
+const SITE = "https://site.test";
 const workerd = useWorkerd();
 const folder = useFolder();
 
-/** Only ports change, and what surrounds the docs' block keeps the server on loopback and in the test's folder. */
+/** Only ports and the upload limit change, and what surrounds the docs' block keeps the server on loopback and in the test's folder. */
 const GATEWAYS = {
   nginx(withPorts) {
     const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
       .map((name) => `${name}_temp_path ${folder}/${name};`)
       .join("");
-    const server = withPorts(codeBlocks("docs/gateways.md", "nginx")[0]).replace("listen ", "listen 127.0.0.1:");
+    const server = withPorts(codeBlocks("docs/gateways.md", "nginx")[0])
+      .replace("listen ", "listen 127.0.0.1:")
+      .replace("location / {", "location / { client_max_body_size 10m;");
     writeFileSync(
       join(folder, "nginx.conf"),
-      `daemon off; pid ${folder}/pid; events {} http { access_log off; ${paths} ${server} }`,
+      `daemon off; user ${userInfo().username}; pid ${folder}/pid; events {} http { access_log off; ${paths} ${server} }`,
     );
     return startProcess("nginx", ["-e", "stderr", "-c", join(folder, "nginx.conf")], {
       env: { PATH: `${process.env.PATH}:/usr/sbin` },
@@ -44,6 +50,7 @@ describe.each(Object.keys(GATEWAYS))("%s", (name) => {
     origin = await startOrigin();
     const app = await workerd.deploy({
       ...POLICY,
+      cors: { origins: [SITE], credentials: true },
       forward: JSON.parse(codeBlocks("docs/gateways.md", "json")[0]).forward,
     });
     // Adds only the headers that pick the test's instance and clock.
@@ -84,6 +91,56 @@ describe.each(Object.keys(GATEWAYS))("%s", (name) => {
     expect(await outcome("/public/a", { headers })).toEqual({ identity: {} });
     expect(await outcome("/a", { headers, token: await mint() })).toEqual({ identity: { "x-user-id": "alice" } });
   });
+
+  test("a client cannot remove an identity header, nor override the path", async () => {
+    const token = await mint({ roles: ["banned"] });
+    for (const connection of ["X-Roles", "Upgrade, X-Roles, x-user-id", ["keep-alive", "X-Roles"]]) {
+      const identity = { "x-user-id": "alice", "x-roles": '["banned"]' };
+      expect(await outcome("/a", { token, headers: { connection, upgrade: "h2c" } })).toEqual({ identity });
+    }
+    await send(url, "/public/a", { headers: { "x-original-url": "/admin", "x-rewrite-url": "/admin" } });
+    expect(JSON.stringify(origin.seen.pop().headers)).not.toContain("/admin");
+  });
+
+  test("a preflight goes on to the origin, unless it carries a method override", async () => {
+    const preflight = (more) => ({
+      method: "OPTIONS",
+      headers: { origin: SITE, "access-control-request-method": "DELETE", ...more },
+    });
+    expect(await outcome("/site/posts/1", preflight())).toEqual({ identity: {} });
+    expect((await outcome("/site/posts/1", preflight({ "x-http-method-override": "DELETE" }))).status).toBe(401);
+  });
+
+  test("a 2 MB upload and a token with hundreds of roles pass", async () => {
+    const { status } = await send(url, "/a", { token: await mint(), body: Buffer.alloc(2_000_000) });
+    expect([status, origin.seen.pop()?.body.length]).toEqual([200, 2_000_000]);
+    for (const length of [110, 250]) {
+      const roles = Array.from({ length }, () => crypto.randomUUID());
+      expect((await outcome("/a", { token: await mint({ roles }) })).identity?.["x-roles"]).toBe(JSON.stringify(roles));
+    }
+  });
+
+  test("a browser can read a refusal, and the origin's own CORS headers are not doubled", async () => {
+    const headers = { origin: SITE };
+    expect((await send(url, "/a", { headers })).headers).toMatchObject({
+      "access-control-allow-origin": SITE,
+      "access-control-allow-credentials": "true",
+      "access-control-expose-headers": expect.stringContaining("x-jotgate-error"),
+    });
+    expect((await send(url, "/public/a", { headers })).headers).not.toHaveProperty("access-control-allow-origin");
+    origin.seen.pop();
+  });
+
+  if (name === "Caddy") {
+    test("a WebSocket still passes", async () => {
+      new WebSocketServer({ server: origin.server }).on("connection", (socket, { headers }) =>
+        socket.send(headers["x-user-id"]),
+      );
+      const client = new WebSocket(url.replace("http", "ws"), { headers: { authorization: `Bearer ${await mint()}` } });
+      expect(String((await once(client, "message"))[0])).toBe("alice");
+      client.terminate();
+    });
+  }
 
   test("a claim is not read as a placeholder or variable", async () => {
     const sub = "{env.HOME} $host";
