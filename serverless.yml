@@ -14,14 +14,6 @@ provider:
   region: ${env:AWS_REGION, 'us-east-1'}
   memorySize: 512
   logRetentionInDays: 30
-  environment:
-    JOTGATE_TABLE: ${self:custom.table}
-  iam:
-    role:
-      statements:
-        - Effect: Allow
-          Action: [dynamodb:GetItem, dynamodb:PutItem]
-          Resource: !GetAtt KeyTable.Arn
   httpApi:
     authorizers:
       jotgate:
@@ -39,6 +31,10 @@ package:
 functions:
   api:
     handler: build/lambda/api.handler
+    role: JotgateRole
+    # The plugin adds the config's variables to each function that has this one.
+    environment:
+      JOTGATE_TABLE: ${self:custom.table}
     timeout: 28
     events:
       - httpApi: "*"
@@ -47,6 +43,9 @@ functions:
 
   authorizer:
     handler: build/lambda/authorizer.handler
+    role: JotgateRole
+    environment:
+      JOTGATE_TABLE: ${self:custom.table}
     timeout: 9
 
   # A route behind the authorizer: copy its `authorizer` line to your own functions.
@@ -68,6 +67,25 @@ resources:
         AttributeDefinitions: [{ AttributeName: id, AttributeType: S }]
         KeySchema: [{ AttributeName: id, KeyType: HASH }]
         TimeToLiveSpecification: { AttributeName: expiresAt, Enabled: true }
+    # Whoever can write to the table can add a signing key, so your own functions do not share this role.
+    JotgateRole:
+      Type: AWS::IAM::Role
+      Properties:
+        AssumeRolePolicyDocument:
+          Version: "2012-10-17"
+          Statement:
+            - { Effect: Allow, Principal: { Service: lambda.amazonaws.com }, Action: sts:AssumeRole }
+        Policies:
+          - PolicyName: jotgate
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement:
+                - Effect: Allow
+                  Action: [dynamodb:GetItem, dynamodb:PutItem]
+                  Resource: !GetAtt KeyTable.Arn
+                - Effect: Allow
+                  Action: [logs:CreateLogStream, logs:PutLogEvents]
+                  Resource: [!GetAtt ApiLogGroup.Arn, !GetAtt AuthorizerLogGroup.Arn]
   Outputs:
     AuthorizerArn:
       Description: For other APIs that want the same authorizer

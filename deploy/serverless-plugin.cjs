@@ -5,26 +5,75 @@ const { join } = require("node:path");
 const { build } = require("esbuild");
 
 /**
+ * @typedef {Record<string, unknown>} Variables
+ * @typedef {object} Service
+ * @property {{ environment?: Variables }} provider
+ * @property {Record<string, { environment?: Variables }>} functions
  * @typedef {object} Serverless
  * @property {string} serviceDir
- * @property {{ provider: { environment: Record<string, unknown> } }} service
+ * @property {Service} service
  * @property {{ commands: string[] }} processedInput
+ * @property {(name: string) => { getRegion(): string }} getProvider
+ * @property {{ Error: ErrorConstructor }} classes
  */
 
+// Lambda sets these itself, and rejects a function that does.
+const REGION = /^AWS_(?:DEFAULT_)?REGION$/;
+const RESERVED =
+  /^(?:_HANDLER|_X_AMZN_TRACE_ID|LAMBDA_(?:TASK_ROOT|RUNTIME_DIR)|AWS_(?:ACCESS_KEY(?:_ID)?|SECRET_ACCESS_KEY|SESSION_TOKEN|EXECUTION_ENV|LAMBDA_(?:FUNCTION_\w+|LOG_\w+_NAME|INITIALIZATION_TYPE|RUNTIME_API)))$/;
+const MAX_VARIABLE_BYTES = 4096;
+
 /**
- * Checks the config, and hands the functions each variable that it names.
+ * Starts jotgate as the function will, and adds to `own` each variable of the shell's that it reads.
  * @param {Serverless} serverless
+ * @param {Variables} own
+ * @returns {Promise<import("jotgate").LogEntry[]>}
  */
-async function passVariables({ serviceDir, service: { provider } }) {
-  const { createVerifier } = await import("jotgate");
-  const env = new Proxy(provider.environment, {
-    /** @param {Record<string, unknown>} environment @param {string} name */
-    get(environment, name) {
-      environment[name] ??= process.env[name];
-      return environment[name];
+async function tryConfig(serverless, own) {
+  const { createAuthorizer } = await import("jotgate/lambda");
+  /** @type {import("jotgate").LogEntry[]} */
+  const entries = [];
+  const env = new Proxy(own, {
+    /** @param {Variables} _ @param {string} name */
+    get(_, name) {
+      if (REGION.test(name)) return serverless.getProvider("aws").getRegion();
+      if (RESERVED.test(name)) {
+        entries.push({ level: "error", event: "config_invalid", detail: `${name} is Lambda's own; use another name` });
+      }
+      const given = own[name] ?? serverless.service.provider.environment?.[name];
+      if (given === undefined && process.env[name]) own[name] = process.env[name];
+      return given ?? own[name];
     },
   });
-  createVerifier(readFileSync(join(serviceDir, "jotgate.config.json")), { env });
+  const config = readFileSync(join(serverless.serviceDir, "jotgate.config.json"));
+  createAuthorizer(config, { env, log: (entry) => void entries.push(entry) });
+  return entries;
+}
+
+/**
+ * Checks the config, and hands its variables to the functions that run jotgate, and to no others.
+ * @param {Serverless} serverless
+ * @param {boolean} isLocal
+ */
+async function passVariables(serverless, isLocal) {
+  const { provider, functions } = serverless.service;
+  const notes = new Set();
+  for (const definition of Object.values(functions)) {
+    // In a serverless.yml that sets the table for every function, every function may run jotgate.
+    if (!("JOTGATE_TABLE" in { ...provider.environment, ...definition.environment })) continue;
+    definition.environment ??= {};
+    const own = definition.environment;
+    // A local run has no table unless it is given a local DynamoDB, and must not write to a deployed one.
+    if (isLocal && !process.env.AWS_ENDPOINT_URL_DYNAMODB) own.JOTGATE_TABLE = "";
+    for (const { event, place, detail } of await tryConfig(serverless, own)) {
+      if (event === "config_invalid") throw new serverless.classes.Error(`jotgate: ${detail}`);
+      if (event === "config_warning") notes.add(`jotgate: warning: ${place}: ${detail}`);
+    }
+    if (!isLocal && Buffer.byteLength(JSON.stringify({ ...provider.environment, ...own })) > MAX_VARIABLE_BYTES) {
+      throw new serverless.classes.Error("jotgate: the config's variables hold more than Lambda's 4 KB");
+    }
+  }
+  for (const note of notes) console.warn(note);
 }
 
 /** @param {string} serviceDir */
@@ -51,11 +100,7 @@ module.exports = class JotgatePlugin {
       initialize: async () => {
         const command = serverless.processedInput.commands.join(" ");
         if (!/^(?:package|deploy|deploy function|offline.*|invoke local)$/.test(command)) return;
-        // A local run has no table unless it is given a local DynamoDB, and must not write to a deployed one.
-        if (/^(?:offline|invoke)/.test(command) && !process.env.AWS_ENDPOINT_URL_DYNAMODB) {
-          serverless.service.provider.environment.JOTGATE_TABLE = "";
-        }
-        await passVariables(serverless);
+        await passVariables(serverless, /^(?:offline|invoke)/.test(command));
         await bundle(serverless.serviceDir);
       },
     };

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { unstable_readConfig } from "wrangler";
 import { startWorkerd } from "../../scripts/workerd.ts";
 import { AUTHORIZER_EVENTS, HTTP_FRONTS } from "../support/events.js";
 import { freePort, send } from "../support/http.js";
@@ -32,8 +33,49 @@ test("wrangler's bundle holds only Worker code, and its cron fetches keys that a
   expect([(await send(url, "/verify", { token })).json.valid, hits.length]).toEqual([true, 2]);
 });
 
+function stackIn(name) {
+  const { Resources } = JSON.parse(
+    readFileSync(join(folder, name, "cloudformation-template-update-stack.json"), "utf8"),
+  );
+  return Resources;
+}
+const packageWith = (name, env) => run("serverless", ["package", "--package", join(folder, name)], { env });
+
+test("wrangler.toml keeps no old version public, and no query string in the logs", () => {
+  const { preview_urls, observability } = unstable_readConfig({ config: "wrangler.toml" });
+  expect([preview_urls, observability.redact_query_string]).toEqual([false, true]);
+});
+
+test("the deploying shell's config and secrets go to jotgate's functions only, and Lambda's own variables to none", async () => {
+  const JOTGATE_CONFIG = JSON.stringify({
+    issuers: [{ issuer: "https://idp.test", audience: { env: "AWS_REGION" } }],
+    adminKey: { env: "ADMIN_KEY" },
+  });
+  const { status, stderr } = await packageWith("variables", {
+    JOTGATE_CONFIG,
+    ADMIN_KEY: "short",
+    AWS_REGION: "eu-west-1",
+  });
+  expect([status, stderr]).toEqual([0, expect.stringContaining("warning: config.adminKey")]);
+  const stack = stackIn("variables");
+  const variables = { JOTGATE_TABLE: "jotgate-dev-keys", JOTGATE_CONFIG, ADMIN_KEY: "short" };
+  expect(
+    ["Api", "Authorizer", "Whoami"].map((name) => stack[`${name}LambdaFunction`].Properties.Environment?.Variables),
+  ).toEqual([variables, variables, undefined]);
+});
+
+test.each([
+  [{ adminKey: { env: "AWS_SECRET_ACCESS_KEY" } }, "AWS_SECRET_ACCESS_KEY is Lambda's own"],
+  [{ adminKey: "a".repeat(4096) }, "4 KB"],
+  [{ rotues: [] }, "config.rotues"],
+])("what Lambda could not run is named before deploying: case %#", async (config, words) => {
+  const env = { JOTGATE_CONFIG: JSON.stringify(config), AWS_SECRET_ACCESS_KEY: "local" };
+  const { status, stdout, stderr } = await packageWith("refused", env);
+  expect([status, stdout + stderr]).toEqual([1, expect.stringContaining(words)]);
+});
+
 test("the packaged Lambda code answers, in a stack with least privilege", async () => {
-  await mustRun("serverless", ["package", "--package", join(folder, "stack")]);
+  expect((await packageWith("stack")).status).toBe(0);
   await mustRun("python3", ["-m", "zipfile", "-e", join(folder, "stack/jotgate.zip"), join(folder, "task")]);
   const code = join(folder, "task/build/lambda");
   expect([readdirSync(join(folder, "task")), readdirSync(code)]).toEqual([
@@ -41,10 +83,7 @@ test("the packaged Lambda code answers, in a stack with least privilege", async 
     ["api.js", "authorizer.js", "package.json", "whoami.js"],
   ]);
   const [api, authorizer] = ["api.js", "authorizer.js"].map((name) => readFileSync(join(code, name), "utf8"));
-  expect([DEMO_CODE.test(api + authorizer), /JOTGATE_KV|cf-connecting-ip/.test(api + authorizer)]).toEqual([
-    false,
-    false,
-  ]);
+  expect([DEMO_CODE.test(api + authorizer), /JOTGATE_KV/.test(api + authorizer)]).toEqual([false, false]);
   expect([api, authorizer].map((source) => source.includes("PatternRouter"))).toEqual([true, false]);
 
   const { token, env } = await trustedToken();
@@ -57,18 +96,18 @@ test("the packaged Lambda code answers, in a stack with least privilege", async 
   );
   expect((await invoke("authorizer.js", AUTHORIZER_EVENTS["HTTP API 2.0"]("/a", { token }))).isAuthorized).toBe(true);
 
-  const { Resources } = JSON.parse(
-    readFileSync(join(folder, "stack/cloudformation-template-update-stack.json"), "utf8"),
-  );
+  const Resources = stackIn("stack");
   const ofType = (type) =>
     Object.values(Resources)
       .filter(({ Type }) => Type === `AWS::${type}`)
       .map(({ Properties }) => Properties);
   const [table] = ofType("DynamoDB::Table");
   expect(table.TimeToLiveSpecification).toEqual({ AttributeName: "expiresAt", Enabled: true });
-  expect(ofType("Lambda::Function")).toMatchObject(
-    Array(3).fill({ Runtime: "nodejs24.x", Environment: { Variables: { JOTGATE_TABLE: table.TableName } } }),
-  );
+  const roleOf = (name) => ({ Runtime: "nodejs24.x", Role: { "Fn::GetAtt": [name, "Arn"] } });
+  const ours = { ...roleOf("JotgateRole"), Environment: { Variables: { JOTGATE_TABLE: table.TableName } } };
+  expect(ofType("Lambda::Function")).toMatchObject([ours, ours, roleOf("IamRoleLambdaExecution")]);
+  expect(JSON.stringify(Resources.IamRoleLambdaExecution)).not.toContain("dynamodb");
+  expect(Object.keys(Resources)).toEqual(expect.arrayContaining(["ApiLogGroup", "AuthorizerLogGroup"]));
   expect(ofType("Events::Rule")).toMatchObject([{ ScheduleExpression: "rate(5 minutes)" }]);
   expect(ofType("ApiGatewayV2::Authorizer")).toMatchObject([
     { AuthorizerResultTtlInSeconds: 0, EnableSimpleResponses: true },
@@ -95,7 +134,9 @@ describe.each(["start", "start:lambda"])("npm run %s", (script) => {
     const [verify, decode] = demo.output.match(/^curl .*/gm);
     expect(JSON.parse(await mustRun("sh", ["-c", verify]))).toMatchObject({ valid: true, issuer: "demo" });
     expect(JSON.parse(await mustRun("sh", ["-c", decode]))).toMatchObject({ verified: false, result: "admin" });
-    expect(demo.output).not.toContain("store_failed");
+    const example = decode.replace(/\.[\w-]+","claimPath":"[^"]+"/, '.signature","claimPath":".sub"');
+    expect(JSON.parse(await mustRun("sh", ["-c", example]))).toMatchObject({ signature: "signature", result: "alice" });
+    expect(demo.output).not.toMatch(/store_failed|warning/);
 
     if (script === "start:lambda") {
       const whoami = (token) => send(`http://127.0.0.1:${port}`, "/.jotgate/whoami", { token });

@@ -126,6 +126,9 @@ test.each(["workers", "lambda"])("init %s gives a project that builds and verifi
   await inProject("npm", "install", "--prefer-offline");
   const config = JSON.parse(readFileSync(join(cwd, "jotgate.config.json"), "utf8"));
   expect(JSON.parse(readFileSync(join(cwd, config.$schema), "utf8")).title).toBe("jotgate config");
+  write("jotgate.config.json", '{ "issuers": [ }');
+  const { status, stdout, stderr } = await run("npm", ["run", "build"], { cwd, env });
+  expect([status > 0, stdout + stderr]).toEqual([true, expect.stringContaining("not valid JSON at line 1")]);
   // As PowerShell would save it, and with a secret in a variable.
   write(
     "jotgate.config.json",
@@ -133,7 +136,9 @@ test.each(["workers", "lambda"])("init %s gives a project that builds and verifi
   );
   write(".dev.vars", "ADMIN_KEY=admin");
   const options = { cwd, env: { ...env, ADMIN_KEY: "admin" } };
-  for (const script of ["check", "build"]) await mustRun("npm", ["run", script], options);
+  await mustRun("npm", ["run", "check"], options);
+  // A Worker's secrets are not in the shell that builds it.
+  await mustRun("npm", ["run", "build"], platform === "workers" ? { cwd, env } : options);
 
   const [port, sidePort] = [await freePort(), await freePort()].map(String);
   const flags =
