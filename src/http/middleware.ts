@@ -3,7 +3,7 @@ import { type ConfigSource, type Env, variablesIn } from "../config/load.ts";
 import { type Core, createCore, type Options, type Platform } from "../core.ts";
 import { reportBadConfig } from "../deployment.ts";
 import type { Allowed, Gate } from "../gate/gate.ts";
-import { joinTarget, takesNoBody } from "../gate/request.ts";
+import { joinTarget } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming } from "./exchange.ts";
@@ -30,9 +30,7 @@ export type JotgateMiddleware<Claims> = AnyHonoMiddleware<Claims> &
 function rewrittenRequest(gate: Gate, { raw, path, query }: Incoming, decision: Allowed): Request {
   const kept = gate.rewrite([...raw.headers], query, decision);
   // A body that an earlier middleware has read is in Hono's own cache, and cannot be handed on.
-  // Nor can a GET's, which workerd gives to a request with Content-Length: 0.
-  const source =
-    raw.bodyUsed || takesNoBody(raw.method) ? new Request(raw.url, { method: raw.method, signal: raw.signal }) : raw;
+  const source = raw.bodyUsed ? new Request(raw.url, { method: raw.method, signal: raw.signal }) : raw;
   const moved =
     kept.query === query ? source : new Request(new URL(raw.url).origin + joinTarget(path, kept.query), source);
   return new Request(moved, { headers: kept.headers });

@@ -1,4 +1,4 @@
-import { ISSUER, JWE, mint, NOW, SECRET, tamper } from "../support/tokens.js";
+import { CLAIMS, ISSUER, JWE, mint, NOW, SECRET, signedByHand, tamper } from "../support/tokens.js";
 
 export const POLICY = {
   issuers: [ISSUER],
@@ -63,7 +63,11 @@ export const TABLE = [
   ["GET /orders", { token: "null" }, "token_malformed"],
   ["GET /orders", { token: JWE }, "token_encrypted"],
   ["GET /orders", { token: "a.b.c.d.e" }, "token_malformed"],
-  ["GET /orders", { token: await mint({ exp: 9223372036854775807n }) }, alice],
+  [
+    "GET /orders",
+    { token: signedByHand(JSON.stringify(CLAIMS).replace(CLAIMS.exp, "9223372036854775807"), SECRET) },
+    alice,
+  ],
   ["GET /orders", { token: tamper(user) }, "signature_invalid"],
   ["GET /orders", { token: expired }, "token_expired"],
   ["GET /orders", { token: await mint({ nbf: NOW + 100 }) }, "token_not_yet_valid"],

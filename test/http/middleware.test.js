@@ -47,11 +47,11 @@ describe.each([
     ]);
   });
 
-  test("on Workers a GET with Content-Length: 0 gets its identity headers", async () => {
-    const app = await workerd.deploy({ issuers: [ISSUER], forward: { headers: { "x-user": ".sub" } } }, { front });
-    expect((await app.request("/", { token, headers: { "content-length": "0" } })).json.headers["x-user"]).toBe(
-      "alice",
-    );
+  test("on Workers a GET with Content-Length: 0 can be rewritten", async () => {
+    const forward = { headers: { "x-user": ".sub" }, stripToken: true };
+    const app = await workerd.deploy({ issuers: [ISSUER], token: [{ query: "t" }], forward }, { front });
+    const { json } = await app.request(`/?t=${token}`, { headers: { "content-length": "0" } });
+    expect(json.headers["x-user"]).toBe("alice");
   });
 
   test("CORS headers reach a response that cannot be changed", async () => {
