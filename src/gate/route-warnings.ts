@@ -3,7 +3,7 @@ import type { Pattern } from "./route-pattern.ts";
 import type { Routes } from "./routes.ts";
 
 // How Next.js, Flask, Remix and regular expressions write what is :name or * here.
-const OTHER_ROUTERS_SYNTAX = /\[.*\]|<.*>|^\(.*\)$|^\$(?:id|slug|\w+Id)$|\.\+|\||^\^|\$$|^\.\.\./;
+const OTHER_ROUTERS_SYNTAX = /\[[^[\]]*\]|<[^<>]*>|^\(.*\)$|^\$(?:id|slug|\w+Id)$|\.\+|\||^\^|\$$|^\.\.\./;
 const METHODS = new Set(
   `GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY PURGE SEARCH LINK UNLINK MERGE COPY MOVE LOCK UNLOCK MKCOL
   MKCALENDAR PROPFIND PROPPATCH REPORT ACL SUBSCRIBE UNSUBSCRIBE NOTIFY`.split(/\s+/),

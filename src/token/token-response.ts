@@ -1,3 +1,4 @@
+import { JotgateError } from "../errors.ts";
 import { isObject, parseJson } from "./json.ts";
 import { unwrapToken } from "./paste.ts";
 
@@ -9,12 +10,16 @@ export interface PastedToken {
 
 /** In order of preference, and without case or underscores: SDKs also write accessToken and IdToken. */
 const TOKEN_MEMBERS = ["accesstoken", "idtoken", "token"];
+// As a chat or a README wraps what is copied from it.
+const CODE_FENCE = /^```\w*\r?$/gm;
 
 /** The token in pasted text, which may be a whole OAuth token response. For tools that can tell a person so. */
 export function findPastedToken(pasted: string): PastedToken {
-  const text = unwrapToken(pasted);
-  const response = text[0] === "{" ? parseJson(text) : undefined;
-  if (!isObject(response)) return { token: text };
+  const text = unwrapToken(pasted.replace(CODE_FENCE, ""));
+  if (text[0] !== "{") return { token: text };
+  const response = parseJson(text);
+  if (!isObject(response))
+    throw new JotgateError("token_malformed", "The text starts like JSON, but is not valid JSON.");
   // Cognito and Supabase wrap their tokens in one more object.
   const members = [response, ...Object.values(response).filter(isObject)].flatMap((each) =>
     Object.entries(each as object),

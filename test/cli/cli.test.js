@@ -69,6 +69,8 @@ test.each([
   [1, "scope_missing", ["verify", token, "--scope", "a", ...TRUST]],
   [1, '"decision":"refuse"', ["explain", token, "--config", "config.json", "--path", "/a"]],
   [1, "token_malformed", ["decode", "hello"]],
+  [1, "is not valid JSON", ["decode", `{"access_token":"${token}",}`]],
+  [0, '"verified":false', ["decode", `\`\`\`json\r\n{"access_token":"${token}"}\r\n\`\`\``]],
   [1, "claim_not_found", ["decode", token, "--claim", ".absent"]],
   [2, "claim_path_invalid", ["decode", token, "--claim", ".["]],
   [2, "Give a command", ["frobnicate"]],
