@@ -201,8 +201,9 @@ onPlatforms((platform) => {
       "claim_invalid",
     ]);
     expect(await assertionFor("/open")).toBeUndefined();
+    expect(await assertionFor("/a")).toBe(assertion);
     const bobs = (await app.request("/a", { token: await mint({ sub: "bob" }) })).json.headers["x-jotgate-assertion"];
-    expect([decode(bobs).payload.sub, await assertionFor("/a")]).toEqual(["bob", assertion]);
+    expect(decode(bobs).payload.sub).toBe("bob");
     clock.advance(30);
     expect(decode(await assertionFor("/a")).payload.exp).toBe(NOW + 90);
     expect((await ask("/.well-known/openid-configuration")).jwks_uri).toBe(
