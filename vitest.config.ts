@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config";
 
 /** These need more than Node and npm, or minutes, and each has its own script. */
-const SUITES = ["interop", "gateways", "browser", "python", "package"];
+const SUITES = ["interop", "gateways", "browser", "python", "package", "simulation"];
 
 const shared = { testTimeout: 60_000, hookTimeout: 120_000, env: { AWS_EC2_METADATA_DISABLED: "true" } };
 

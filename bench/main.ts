@@ -6,7 +6,7 @@ import { workerd } from "./workerd.ts";
 
 /** The simulation test's week, for its provider and store traffic. */
 async function simulation(): Promise<void> {
-  const { simulate } = await import(new URL("../test/keys/simulation.js", import.meta.url).href);
+  const { simulate } = await import(new URL("../test/keys/cache/simulation.js", import.meta.url).href);
   const weeks = [
     { instances: 50, schedule: true, replays: true },
     { instances: 50, schedule: true, replays: false },

@@ -48,7 +48,7 @@ function rounds(calls: number, token: string, works: Record<string, Work>): Reco
 }
 
 export async function firstSight(): Promise<void> {
-  const web: typeof import("jotgate") = await import(new URL("../dist/index.js", import.meta.url).href);
+  const web: typeof import("jotgate") = await import(new URL("../dist/entries/index.js", import.meta.url).href);
   for (const alg of ["RS256", "ES256", "EdDSA", "HS256"] as const) {
     const fixture = await createFixture(alg);
     const config = { ...fixture.config, tokenCache: 0 };

@@ -1,9 +1,9 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import manifest from "../package.json" with { type: "json" };
+import { openApiDocument } from "../src/http/api/openapi.ts";
 import { inspectorPage } from "./inspector.ts";
-import { configJsonSchema } from "./json-schema.ts";
-import { openApiDocument } from "./openapi.ts";
+import { configJsonSchema, jsonSchemaOf } from "./json-schema.ts";
 
 // Made here, so that no deployment carries a bundler or a schema converter.
 const page = JSON.stringify(await inspectorPage());
@@ -11,8 +11,8 @@ writeFileSync(
   "src/inspector/page.generated.ts",
   `export const INSPECTOR: { html: string; policy: string } = ${page};\n`,
 );
-const openApi = JSON.stringify(openApiDocument(manifest.version));
-writeFileSync("src/http/openapi.generated.ts", `export const openApiDocument = (): object => (${openApi});\n`);
+const openApi = JSON.stringify(openApiDocument(manifest.version, (schema) => jsonSchemaOf(schema, "draft-2020-12")));
+writeFileSync("src/http/api/openapi.generated.ts", `export const openApiDocument = (): object => (${openApi});\n`);
 writeFileSync("config.schema.json", `${JSON.stringify(configJsonSchema())}\n`);
 
 rmSync("dist", { recursive: true, force: true });

@@ -6,7 +6,7 @@ import { build, type Plugin } from "esbuild";
 const messagesOnly: Plugin = {
   name: "messages-only",
   setup: (bundler) =>
-    bundler.onLoad({ filter: /src.errors\.ts$/ }, () => ({
+    bundler.onLoad({ filter: /base.errors\.ts$/ }, () => ({
       contents: "export class JotgateError extends Error { constructor(code, message) { super(message); } }",
     })),
 };

@@ -1,54 +1,71 @@
-import { globSync, readFileSync } from "node:fs";
+import { globSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { expect, test } from "vitest";
 
-/** A file may import from its own layer and those before it. What is not listed is a platform or an entry point. */
-const PORTABLE = [
-  "errors.ts",
-  "limits.ts",
-  "token",
-  "io",
-  "keys",
-  "config",
-  "verify",
-  "sign",
-  "gate",
-  "core.ts",
-  "deployment.ts",
-  "verifier.ts",
-  "inspector",
-  "http",
-];
-const layerOf = (file) => PORTABLE.indexOf(relative("src", file).split("/")[0]);
-const portableFiles = globSync("src/**/*.ts").filter((file) => layerOf(file) >= 0);
+/** A folder imports only from itself and those before it. */
+const PORTABLE =
+  "base token io keys/forms keys/cache presets config verify sign gate explain core inspector http".split(" ");
+/** Each platform, with the others that it is built on. */
+const PLATFORMS = { web: [], workers: ["web"], node: [], lambda: ["node"] };
+const LAYERS = [...PORTABLE, ...Object.keys(PLATFORMS).map((name) => `platforms/${name}`), "entries", "cli", "testing"];
+/** Tests that cut across the folders of src. */
+const SUITES = "browser docs fuzz gateways interop package python released simulation support".split(" ");
 
-test("imports run one way, and the portable core uses no platform's APIs", () => {
-  const faults = portableFiles.flatMap((file) => {
-    const source = readFileSync(file, "utf8");
-    const upward = [...source.matchAll(/from "(\.[^"]+)"/g)]
-      .map(([, path]) => join(dirname(file), path))
-      .filter((target) => layerOf(target) < 0 || layerOf(target) > layerOf(file));
-    return [...upward, ...(source.match(/"(?:node|cloudflare):|\bBuffer\.|(?<!`)\bprocess\.\w/g) ?? [])].map(
-      (fault) => `${file}: ${fault}`,
-    );
-  });
-  expect([portableFiles.length > 50, faults]).toEqual([true, []]);
+const layerOf = (file) => LAYERS.find((layer) => relative("src", file).startsWith(`${layer}/`));
+const FILES = globSync("src/**/*.ts");
+
+function importsOf(file) {
+  const paths = readFileSync(file, "utf8").matchAll(/(?:from |import |import\()"(\.[^"]+)"/g);
+  return [...paths].map(([, path]) => join(dirname(file), path));
+}
+
+function mayImport(from, to) {
+  const [own, other] = [from, to].map((layer) => /^platforms\/(.*)/.exec(layer)?.[1]);
+  if (own && other && own !== other) return PLATFORMS[own].includes(other);
+  return to !== undefined && LAYERS.indexOf(to) <= LAYERS.indexOf(from);
+}
+
+function reachedFrom(entry) {
+  const reached = new Set([entry]);
+  for (const file of reached) for (const target of importsOf(file)) reached.add(target);
+  return [...reached];
+}
+
+test("every file is in a layer, and imports run one way", () => {
+  const loose = globSync("src/**/*.*").filter((file) => !layerOf(file));
+  const upward = FILES.flatMap((file) =>
+    importsOf(file)
+      .filter((target) => !mayImport(layerOf(file), layerOf(target)))
+      .map((target) => `${file}: ${target}`),
+  );
+  expect([FILES.length > 100, loose, upward]).toEqual([true, [], []]);
 });
 
-test("the public exports are the supported ones", async () => {
-  const exportsOf = async (entry) =>
-    Object.keys(await import(entry))
-      .sort()
-      .join(" ");
-  const entries = ["jotgate", "jotgate/hono", "jotgate/workers", "jotgate/lambda", "jotgate/testing"];
-  const exported = await Promise.all(entries.map(exportsOf));
-  expect(exported).toEqual([
-    "JotgateError createVerifier decode getClaim memoryStore sign",
-    "createApp jotgate",
-    "createWorker kvStore",
-    "createAuthorizer createEdgeHandler createHandler dynamoStore",
-    "createTestIssuer",
-  ]);
-  const variants = ["../dist/index.js", "../dist/hono.js", "../dist/lambda/bundled.js"];
-  expect(await Promise.all(variants.map(exportsOf))).toEqual([exported[0], exported[1], exported[3]]);
+test("only Node's platforms and the CLI use Node's APIs", () => {
+  const portable = FILES.filter((file) => !/^(?:platforms\/(?:node|lambda)|cli)$/.test(layerOf(file)));
+  const uses = (file) =>
+    readFileSync(file, "utf8").match(/"(?:node|cloudflare):|\bBuffer\.|(?<!`)\bprocess\.\w/g) ?? [];
+  expect(portable.flatMap((file) => uses(file).map((use) => `${file}: ${use}`))).toEqual([]);
+});
+
+test.each([
+  ["entries/index.ts", ["web"]],
+  ["entries/hono.ts", ["web"]],
+  ["entries/workers.ts", ["web", "workers"]],
+  ["entries/lambda.ts", ["lambda", "node"]],
+  ["testing/index.ts", []],
+])("%s reaches only the platforms %j", (entry, platforms) => {
+  const reached = reachedFrom(`src/${entry}`).flatMap((file) => /^src\/platforms\/(\w+)/.exec(file)?.[1] ?? []);
+  expect([...new Set(reached)].sort()).toEqual(platforms);
+});
+
+test("test/ mirrors src/", () => {
+  const folders = (root) =>
+    readdirSync(root, { recursive: true, withFileTypes: true })
+      .filter((entry) => entry.isDirectory())
+      .map(({ parentPath, name }) => relative(root, join(parentPath, name)));
+  const strays = folders("test").filter(
+    (folder) => !folders("src").includes(folder) && !SUITES.includes(folder.split("/")[0]),
+  );
+  expect(strays).toEqual([]);
 });

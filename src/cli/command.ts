@@ -1,5 +1,5 @@
 import { type ParseArgsConfig, parseArgs } from "node:util";
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 
 export type ExitCode = 0 | 1 | 2;
 

@@ -1,6 +1,6 @@
 import { createReadStream, existsSync } from "node:fs";
 import type { Readable } from "node:stream";
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 import { requireText } from "../io/json-text.ts";
 import { decodeText } from "../io/text.ts";
 import { findPastedToken } from "../token/token-response.ts";

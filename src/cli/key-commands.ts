@@ -1,7 +1,7 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { readJsonText } from "../io/json-text.ts";
-import { ALGORITHMS, isAlgorithm } from "../keys/algorithms.ts";
-import { nodePlatform } from "../node/platform.ts";
+import { ALGORITHMS, isAlgorithm } from "../keys/forms/algorithms.ts";
+import { nodePlatform } from "../platforms/node/platform.ts";
 import { generateKey } from "../sign/generate.ts";
 import { TokenService } from "../sign/issue.ts";
 import { checkClaims, type SignOptions, signWith } from "../sign/sign.ts";

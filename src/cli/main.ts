@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { asJotgateError, JotgateError } from "../errors.ts";
+import { asJotgateError, JotgateError } from "../base/errors.ts";
 import { visible } from "../token/display.ts";
 import { checkCommand } from "./check.ts";
 import { type Command, type ExitCode, misuse } from "./command.ts";

@@ -1,5 +1,5 @@
 import { styleText } from "node:util";
-import type { RequestExplanation } from "../gate/explain-request.ts";
+import type { RequestExplanation } from "../explain/request.ts";
 import { describeTime, showValue, visible } from "../token/display.ts";
 import type { TokenContent } from "../token/parse.ts";
 import type { KeyStatus } from "../verify/key-health.ts";

@@ -1,6 +1,6 @@
-import { object } from "../config/primitives.ts";
-import { validate } from "../config/validate.ts";
-import { explainEntries, explainRequest } from "../gate/explain-request.ts";
+import { explainEntries, explainRequest } from "../explain/request.ts";
+import { object } from "../io/schema.ts";
+import { validate } from "../io/validate.ts";
 import { type ClaimReader, compileClaimPath, requireClaim } from "../token/claim-path.ts";
 import { showValue, visible } from "../token/display.ts";
 import type { JsonObject } from "../token/json.ts";

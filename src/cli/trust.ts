@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { type ChosenConfig, deployedConfig } from "../config/deployed.ts";
 import { readVariable } from "../config/load.ts";
-import { type Core, createCore } from "../core.ts";
-import { nodePlatform } from "../node/platform.ts";
+import { type Core, createCore } from "../core/core.ts";
+import { nodePlatform } from "../platforms/node/platform.ts";
 import { type Flags, misuse } from "./command.ts";
 import { readFileFor, readKeyFile, readSecretFile } from "./input.ts";
 

@@ -1,8 +1,8 @@
+import { atPlace, configError } from "../base/errors.ts";
 import type { ChosenConfig } from "../config/deployed.ts";
 import { readVariable, substitute, toDocument, warnOfRepeats } from "../config/load.ts";
 import { configSchema } from "../config/schema.ts";
-import { faultsIn, placeOf } from "../config/validate.ts";
-import { atPlace, configError } from "../errors.ts";
+import { faultsIn, placeOf } from "../io/validate.ts";
 
 type Document = Record<string, unknown>;
 

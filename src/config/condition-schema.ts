@@ -1,7 +1,8 @@
 import * as v from "valibot";
-import { MAX_CONDITIONS } from "../limits.ts";
+import { MAX_CONDITIONS } from "../base/limits.ts";
+import { deferred, flag, list, matching, object, record, text } from "../io/schema.ts";
+import type { Conditions } from "../token/condition.ts";
 import { isObject } from "../token/json.ts";
-import { deferred, flag, list, matching, object, record, text } from "./primitives.ts";
 
 const number = v.pipe(
   v.number(),
@@ -29,7 +30,7 @@ const operators = deferred(() =>
   ),
 );
 
-export const conditions = deferred(() =>
+export const conditions: v.GenericSchema<Conditions> = deferred(() =>
   v.pipe(
     record(v.string(), v.union([scalar, operators], 'must be a value or an operator; for a list use {"anyOf": [...]}')),
     v.check((all) => Object.keys(all).length <= MAX_CONDITIONS, `must hold at most ${MAX_CONDITIONS} conditions`),
@@ -40,12 +41,6 @@ export const scopes = v.array(matching(/^\S+$/, "one scope, without spaces"));
 
 export const requirementEntries = { claims: v.optional(conditions), scopes: v.optional(scopes) };
 export const requirementsSchema = object(requirementEntries);
-
-export type Scalar = v.InferOutput<typeof scalar>;
-export type Operators = v.InferOutput<typeof operators>;
-
-/** Claim path to the value that it must have, or to an operator. All must hold. */
-export type Conditions = Record<string, Scalar | Operators>;
 
 export interface Requirements {
   claims?: Conditions;

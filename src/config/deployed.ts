@@ -1,7 +1,7 @@
-import { configError, JotgateError } from "../errors.ts";
+import { configError, JotgateError } from "../base/errors.ts";
+import { placeOf } from "../io/validate.ts";
 import { isObject } from "../token/json.ts";
 import { type Env, readVariable, toDocument, variablesIn } from "./load.ts";
-import { placeOf } from "./validate.ts";
 import type { ConfigWarning } from "./warnings.ts";
 
 const WHOLE = "JOTGATE_CONFIG";

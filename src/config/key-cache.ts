@@ -1,5 +1,5 @@
-import { configError } from "../errors.ts";
-import type { CacheSettings } from "../keys/source.ts";
+import { configError } from "../base/errors.ts";
+import type { CacheSettings } from "../keys/cache/source.ts";
 import type { Settings } from "./schema.ts";
 
 export function cacheSettings(given: Settings["keyCache"] = {}): CacheSettings {

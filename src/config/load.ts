@@ -1,8 +1,8 @@
-import { atPlace, configError } from "../errors.ts";
+import { atPlace, configError } from "../base/errors.ts";
 import { readJsonText, repeatedNames, requireText } from "../io/json-text.ts";
+import { placeOf, validate } from "../io/validate.ts";
 import { checkDepth } from "../token/json.ts";
 import { type Config, configSchema, type Settings } from "./schema.ts";
-import { placeOf, validate } from "./validate.ts";
 import type { Warn } from "./warnings.ts";
 
 /** The config as an object, as JSON text, or as the bytes of its file. */

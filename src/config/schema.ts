@@ -1,8 +1,4 @@
 import * as v from "valibot";
-import { parseHttpUrl } from "../io/url.ts";
-import { ALGORITHMS } from "../keys/algorithms.ts";
-import { requirementEntries } from "./condition-schema.ts";
-import { issuerSchema, keyEntries } from "./issuer-schema.ts";
 import {
   deferred,
   duration,
@@ -16,7 +12,11 @@ import {
   record,
   text,
   timeout,
-} from "./primitives.ts";
+} from "../io/schema.ts";
+import { parseHttpUrl } from "../io/url.ts";
+import { ALGORITHMS } from "../keys/forms/algorithms.ts";
+import { requirementEntries } from "./condition-schema.ts";
+import { issuerSchema, keyEntries } from "./issuer-schema.ts";
 
 const keyCache = deferred(() =>
   object({

@@ -1,11 +1,12 @@
 import { isPlaceholder, isPlaceholderSecret, USE_A_VARIABLE } from "../io/placeholder.ts";
+import { placeOf } from "../io/validate.ts";
+import { presetOf } from "../presets/index.ts";
 import { compileClaimPath, namesClaim } from "../token/claim-path.ts";
+import type { Conditions } from "../token/condition.ts";
 import { isObject } from "../token/json.ts";
 import { cloudFrontRefuses } from "./cloudfront-headers.ts";
-import type { Conditions } from "./condition-schema.ts";
 import { cacheSettings } from "./key-cache.ts";
 import type { Settings } from "./schema.ts";
-import { placeOf } from "./validate.ts";
 
 /** Something in a config that loads, and probably does not do what was meant. It quotes no configured value. */
 export interface ConfigWarning {
@@ -19,7 +20,6 @@ type Step = string | number;
 
 const MIN_ADMIN_KEY_LENGTH = 32;
 const DAY = 86_400;
-const OPEN_SIGN_UP: readonly unknown[] = ["firebase", "cognito", "auth0", "keycloak"];
 
 /** The most seconds that anyone means. Above it, the number is probably milliseconds. */
 const LONGEST_MEANT = new Map([
@@ -73,7 +73,6 @@ function conditionsOn(claim: string, conditions: Conditions | undefined): [strin
 }
 
 function warnOfConditions({ issuers = [], routes = [] }: Settings, warn: Warn): void {
-  const presetOf = (entry: object): unknown => ("preset" in entry ? entry.preset : undefined);
   const holders = [
     ...issuers.map((entry, index) => ({ steps: ["issuers", index], claims: entry.claims, entries: [entry] })),
     ...routes.map(({ claims }, index) => ({ steps: ["routes", index], claims, entries: issuers })),
@@ -89,10 +88,10 @@ function warnOfConditions({ issuers = [], routes = [] }: Settings, warn: Warn): 
       'This claim is one string of all the token\'s scopes, and is compared whole: a token with a further scope is refused. Use "scopes" on a route.';
     warnOfValues("scope", oneString);
     // Okta's scp is a list, on which conditions work.
-    if (entries.some((entry) => presetOf(entry) === "entra")) warnOfValues("scp", oneString);
+    if (entries.some((entry) => presetOf(entry)?.joinsScp)) warnOfValues("scp", oneString);
 
     const isUnproven = (entry: (typeof issuers)[number]): boolean =>
-      OPEN_SIGN_UP.includes(presetOf(entry)) &&
+      presetOf(entry)?.hasOpenSignUp === true &&
       conditionsOn("email_verified", { ...entry.claims, ...claims }).length === 0;
     if (entries.some(isUnproven)) {
       warnOfValues("email", 'A user may sign up under any address. Add the condition ".email_verified": true.');

@@ -1,5 +1,5 @@
+import { configError } from "../base/errors.ts";
 import type { CorsConfig } from "../config/schema.ts";
-import { configError } from "../errors.ts";
 import type { GateRequest, HeaderPairs } from "./request.ts";
 
 type Asking = Pick<GateRequest, "method" | "header">;

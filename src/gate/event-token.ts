@@ -1,8 +1,8 @@
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 import { isObject } from "../token/json.ts";
+import { mediaType } from "../token/media-type.ts";
 import type { TokenContent } from "../token/parse.ts";
 import type { Check } from "../verify/check.ts";
-import { mediaType } from "../verify/claim-checks.ts";
 
 const EVENT_TYPES: readonly unknown[] = ["logout+jwt", "secevent+jwt"];
 

@@ -1,5 +1,5 @@
+import { asJotgateError, configError, JotgateError } from "../base/errors.ts";
 import type { Settings } from "../config/schema.ts";
-import { asJotgateError, configError, JotgateError } from "../errors.ts";
 import type { Log } from "../io/log.ts";
 import { isObject } from "../token/json.ts";
 import { withoutTokens } from "../token/redact.ts";

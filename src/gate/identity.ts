@@ -1,4 +1,4 @@
-import { atPlace, configError } from "../errors.ts";
+import { atPlace, configError } from "../base/errors.ts";
 import { type ClaimReader, compileClaimPath } from "../token/claim-path.ts";
 import { type JsonObject, stringifyJson } from "../token/json.ts";
 import { foldHeaderName, type HeaderPairs, HOP_BY_HOP } from "./request.ts";

@@ -1,4 +1,4 @@
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 
 const MAX_READINGS = 512;
 // These two keep the costliest path to a few milliseconds.

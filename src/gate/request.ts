@@ -1,4 +1,4 @@
-import type { Background } from "../keys/source.ts";
+import type { Background } from "../keys/cache/source.ts";
 
 export type HeaderPairs = [name: string, value: string][];
 

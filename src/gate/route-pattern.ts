@@ -1,5 +1,5 @@
+import { atPlace, configError } from "../base/errors.ts";
 import type { RouteConfig } from "../config/schema.ts";
-import { atPlace, configError } from "../errors.ts";
 import { decodePercent } from "../io/url.ts";
 import type { Check } from "../verify/check.ts";
 import { requirementChecks } from "../verify/conditions.ts";

@@ -1,6 +1,6 @@
 import type { RouteConfig } from "../config/schema.ts";
 import { decodePercent } from "../io/url.ts";
-import type { PathParams } from "../verify/check.ts";
+import type { PathParams } from "../token/condition.ts";
 import { readingsOf, sharedStart, tooManyReadings } from "./path-readings.ts";
 import { firstMatches } from "./route-choice.ts";
 import { compilePattern, DEFAULT_RULE, type Pattern, type Rule, splitPath } from "./route-pattern.ts";

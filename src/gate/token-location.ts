@@ -1,5 +1,5 @@
+import { JotgateError } from "../base/errors.ts";
 import type { TokenLocation } from "../config/schema.ts";
-import { JotgateError } from "../errors.ts";
 import { decodePercent } from "../io/url.ts";
 import type { GateRequest, HeaderPairs } from "./request.ts";
 

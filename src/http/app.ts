@@ -1,19 +1,19 @@
 import type { Hono } from "hono";
 import { Hono as TinyHono } from "hono/tiny";
-import type { Core } from "../core.ts";
-import { asJotgateError, JotgateError } from "../errors.ts";
+import { asJotgateError, JotgateError } from "../base/errors.ts";
+import type { Core } from "../core/core.ts";
 import { type HeaderPairs, splitTarget } from "../gate/request.ts";
 import { isPlaceholderSecret } from "../io/placeholder.ts";
-import { requireAdmin } from "./admin.ts";
+import { requireAdmin } from "./api/admin.ts";
+import { serviceEndpoints } from "./api/service-endpoints.ts";
+import { signingEndpoints } from "./api/signing-endpoints.ts";
+import { tokenEndpoints } from "./api/token-endpoints.ts";
 import { type Endpoint, PROXY_PREFIX } from "./endpoint.ts";
 import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming, urlTarget } from "./exchange.ts";
 import { forwardAuthEndpoints } from "./forward-auth.ts";
 import type { Host } from "./host.ts";
 import { problemResponse } from "./problem.ts";
-import { createProxy } from "./proxy.ts";
-import { serviceEndpoints } from "./service-endpoints.ts";
-import { signingEndpoints } from "./signing-endpoints.ts";
-import { tokenEndpoints } from "./token-endpoints.ts";
+import { createProxy } from "./proxy/proxy.ts";
 
 type Handle = (request: Incoming) => Response | Promise<Response>;
 

@@ -1,8 +1,8 @@
-import type { Options } from "../core.ts";
+import type { Options } from "../core/core.ts";
 import type { Cors } from "../gate/cors.ts";
 import type { Decision, Gate } from "../gate/gate.ts";
 import { type GateRequest, splitTarget } from "../gate/request.ts";
-import type { WaitUntil } from "../keys/source.ts";
+import type { WaitUntil } from "../keys/cache/source.ts";
 import { stringifyJson } from "../token/json.ts";
 import type { Original } from "./host.ts";
 import { problemResponse } from "./problem.ts";

@@ -1,4 +1,4 @@
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 import type { Decision, Gate } from "../gate/gate.ts";
 import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES, splitTarget } from "../gate/request.ts";
 import type { Endpoint } from "./endpoint.ts";

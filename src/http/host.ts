@@ -1,4 +1,4 @@
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 import type { GateRequest, HeaderPairs } from "../gate/request.ts";
 import type { Bytes } from "../token/base64.ts";
 

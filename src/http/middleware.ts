@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 import { type ConfigSource, type Env, variablesIn } from "../config/load.ts";
-import { type Core, createCore, type Options, type Platform } from "../core.ts";
-import { reportBadConfig } from "../deployment.ts";
+import { type Core, createCore, type Options, type Platform } from "../core/core.ts";
+import { reportBadConfig } from "../core/deployment.ts";
 import type { Allowed, Gate } from "../gate/gate.ts";
 import { joinTarget } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";

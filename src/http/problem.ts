@@ -1,4 +1,4 @@
-import type { JotgateError } from "../errors.ts";
+import type { JotgateError } from "../base/errors.ts";
 import type { HeaderPairs } from "../gate/request.ts";
 
 const TITLES: Record<number, string> = {

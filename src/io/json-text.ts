@@ -1,4 +1,4 @@
-import { type ErrorCode, JotgateError } from "../errors.ts";
+import { type ErrorCode, JotgateError } from "../base/errors.ts";
 import { checkDepth, type Json, parseJson } from "../token/json.ts";
 import { decodeText } from "./text.ts";
 

@@ -1,4 +1,4 @@
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 import { isObject, toList } from "../token/json.ts";
 import { formatTime, secondsIn } from "../token/time.ts";
 import { DEVICE_AUDIENCE, DEVICE_SUBJECT_PREFIX, isDeviceSubject } from "../verify/device.ts";

@@ -1,25 +1,32 @@
+import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
+import { atPlace, configError } from "../base/errors.ts";
 import type { SigningConfig } from "../config/schema.ts";
 import type { Warn } from "../config/warnings.ts";
-import { atPlace, configError, JotgateError } from "../errors.ts";
 import { isPlaceholderSecret, UNEXPANDED_SECRET } from "../io/placeholder.ts";
-import { type Algorithm, algorithmsServedBy } from "../keys/algorithms.ts";
-import { type Jwk, readJwk } from "../keys/jwk.ts";
-import type { Key } from "../keys/key.ts";
-import { listKeys } from "../keys/key-set.ts";
-import { readSecret, WITHOUT_SECRET } from "../keys/secret.ts";
-import { configuredKeys, type KeySource } from "../keys/source.ts";
-import { thumbprintOf } from "../keys/thumbprint.ts";
+import { configuredKeys, type KeySource } from "../keys/cache/source.ts";
+import { type Algorithm, algorithmsServedBy } from "../keys/forms/algorithms.ts";
+import { type Jwk, readJwk } from "../keys/forms/jwk.ts";
+import type { Key } from "../keys/forms/key.ts";
+import { listKeys } from "../keys/forms/key-set.ts";
+import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "../keys/forms/private-key.ts";
+import { readSecret, WITHOUT_SECRET } from "../keys/forms/secret.ts";
+import type { TokenRule } from "../presets/entry.ts";
 import { toList } from "../token/json.ts";
-import { simpleCheck } from "../verify/check.ts";
-import { mediaType } from "../verify/claim-checks.ts";
+import { mediaType } from "../token/media-type.ts";
 import { DEVICE_AUDIENCE } from "../verify/device.ts";
 import { buildIssuer, type Issuer } from "../verify/issuers.ts";
-import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "./private-key.ts";
-import { assembleToken, chooseAlgorithm, type Signer, signerFor, usingKey } from "./signer.ts";
+import { chooseAlgorithm, type SignToken, signingWithKey, usingKey } from "./signer.ts";
 
 export const ASSERTION_TYPE = "jotgate-assertion+jwt";
 
 const PLACE = "config.signing";
+const NOT_AN_ASSERTION: TokenRule = {
+  name: "typ",
+  expected: `not ${ASSERTION_TYPE}`,
+  read: ({ header }) => header.typ,
+  accepts: (typ) => mediaType(typ) !== ASSERTION_TYPE,
+  refusal: "The token is an assertion for the origin, not a credential.",
+};
 
 function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined, warn: Warn): SigningKey[] {
   const { keys, secret } = config;
@@ -34,7 +41,7 @@ function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined, war
 async function verifyingKey(key: SigningKey): Promise<Key> {
   const { kind, material } = readJwk(await usingKey(key.jwk), { allowShortSecret: true });
   // A secret gets no thumbprint: that would put a hash of it into every token.
-  const kid = key.kid ?? (kind === "oct" ? undefined : await thumbprintOf(material));
+  const kid = key.kid ?? (kind === "oct" ? undefined : await calculateJwkThumbprint(material));
   return { kind, material, kid, algorithms: key.algorithms };
 }
 
@@ -46,15 +53,11 @@ async function distinctVerifyingKeys(keys: SigningKey[]): Promise<Key[]> {
 }
 
 function ownIssuer(config: SigningConfig, source: KeySource, keys: SigningKey[]): Issuer {
-  const refuseAssertion = (typ: unknown): JotgateError | undefined =>
-    mediaType(typ) === ASSERTION_TYPE
-      ? new JotgateError("claim_invalid", "The token is an assertion for the origin, not a credential.")
-      : undefined;
   const spec = {
     issuer: config.issuer,
     audience: [...toList(config.audience), ...(config.device ? [DEVICE_AUDIENCE] : [])],
     leeway: config.leeway,
-    refuse: [simpleCheck("typ", `not ${ASSERTION_TYPE}`, ({ header }) => header.typ, refuseAssertion)],
+    rules: [NOT_AN_ASSERTION],
   };
   const possible = algorithmsServedBy(keys);
   return { ...buildIssuer(spec, { source, possible }, PLACE), isOwn: true };
@@ -69,7 +72,7 @@ export class OwnKeys {
   readonly #signingKey: SigningKey;
   // Results are kept and not promises, which Workers does not let requests share.
   #verifyingKeys: Key[] | undefined;
-  #signer: Signer | undefined;
+  #signToken: SignToken | undefined;
   readonly #loadVerifyingKeys: () => Promise<Key[]>;
 
   constructor(config: SigningConfig, decryptPem: DecryptPem | undefined, warn: Warn) {
@@ -100,9 +103,9 @@ export class OwnKeys {
 
   async sign(claims: object, typ = "JWT"): Promise<string> {
     if (!this.isUsable) throw configError(`${PLACE}.secret`, UNEXPANDED_SECRET);
-    this.#signer ??= await signerFor(this.#signingKey, this.algorithm);
+    this.#signToken ??= await signingWithKey(this.#signingKey, this.algorithm);
     const [first] = await this.#loadVerifyingKeys();
     const header = { alg: this.algorithm, typ, kid: first?.kid };
-    return assembleToken(header, { ...claims, iss: this.config.issuer }, this.#signer);
+    return this.#signToken(header, { ...claims, iss: this.config.issuer });
   }
 }

@@ -1,17 +1,17 @@
 import * as v from "valibot";
-import { type KeyInput, keyEntries } from "../config/issuer-schema.ts";
-import { deferred, object, text } from "../config/primitives.ts";
-import { validate } from "../config/validate.ts";
-import { atPlace, configError, JotgateError } from "../errors.ts";
+import { atPlace, configError, JotgateError } from "../base/errors.ts";
+import { keyEntries } from "../config/issuer-schema.ts";
 import { isPlaceholderSecret } from "../io/placeholder.ts";
-import { ALGORITHMS, type Algorithm } from "../keys/algorithms.ts";
-import { unusable } from "../keys/key.ts";
-import { listKeys } from "../keys/key-set.ts";
-import { readSecret, type SecretOptions } from "../keys/secret.ts";
+import { deferred, object, text } from "../io/schema.ts";
+import { validate } from "../io/validate.ts";
+import { ALGORITHMS, type Algorithm } from "../keys/forms/algorithms.ts";
+import { type KeyInput, unusable } from "../keys/forms/key.ts";
+import { listKeys } from "../keys/forms/key-set.ts";
+import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "../keys/forms/private-key.ts";
+import { readSecret, type SecretOptions } from "../keys/forms/secret.ts";
 import { isObject } from "../token/json.ts";
 import { secondsIn } from "../token/time.ts";
-import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "./private-key.ts";
-import { assembleToken, chooseAlgorithm, type Signer, signerFor } from "./signer.ts";
+import { chooseAlgorithm, type Signer, type SignToken, signingWithKey, signingWithSigner } from "./signer.ts";
 
 /** Give exactly one of `key`, `secret` and `signer`. */
 export interface SignOptions extends SecretOptions {
@@ -30,6 +30,12 @@ export interface SignOptions extends SecretOptions {
   passphrase?: string;
   /** The clock, in milliseconds. */
   now?: () => number;
+}
+
+interface Prepared {
+  alg: Algorithm;
+  kid: unknown;
+  signToken: SignToken;
 }
 
 const isFunction = (input: unknown): boolean => typeof input === "function";
@@ -77,6 +83,18 @@ function keyIn(options: SignOptions, decryptPem: DecryptPem | undefined): Signin
   return key;
 }
 
+async function prepare(options: SignOptions, decryptPem: DecryptPem | undefined): Promise<Prepared> {
+  const { signer, alg, kid } = options;
+  if (signer) {
+    if (!alg) throw configError("options.alg", "is required with a signer");
+    return { alg, kid, signToken: signingWithSigner(signer) };
+  }
+  const place = options.secret === undefined ? "key" : "secret";
+  const key = atPlace(place, () => keyIn(options, decryptPem));
+  const chosen = atPlace(place, () => chooseAlgorithm(key, alg));
+  return { alg: chosen, kid: kid ?? options.header?.kid ?? key.kid, signToken: await signingWithKey(key, chosen) };
+}
+
 export async function signWith(
   decryptPem: DecryptPem | undefined,
   claims: object,
@@ -85,19 +103,11 @@ export async function signWith(
   checkOptions(options);
   checkClaims(claims);
   const { expiresIn, now = Date.now } = options;
-  let { signer, alg, kid } = options;
-  if (!signer) {
-    const place = options.secret === undefined ? "key" : "secret";
-    const key = atPlace(place, () => keyIn(options, decryptPem));
-    alg = atPlace(place, () => chooseAlgorithm(key, options.alg));
-    kid ??= (options.header?.kid as string | undefined) ?? key.kid;
-    signer = await signerFor(key, alg);
-  }
-  if (!alg) throw configError("options.alg", "is required with a signer");
+  const { alg, kid, signToken } = await prepare(options, decryptPem);
   if ((options.header?.alg ?? alg) !== alg)
     throw configError("options.header.alg", "differs from the key's; use options.alg");
-  const header = Object.assign({ alg, typ: "JWT" }, options.header, { alg }, kid && { kid });
+  const header = Object.assign({ alg, typ: "JWT" }, options.header, { alg }, kid ? { kid } : {});
   const issuedAt = Math.floor(now() / 1000);
   const times = expiresIn === undefined ? {} : { iat: claims.iat ?? issuedAt, exp: issuedAt + expiresIn };
-  return assembleToken(header, { ...claims, ...times }, signer);
+  return signToken(header, { ...claims, ...times });
 }

@@ -1,10 +1,10 @@
 import type { Config } from "../config/schema.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
-import type { Algorithm } from "../keys/algorithms.ts";
-import type { Jwk } from "../keys/jwk.ts";
+import type { Algorithm } from "../keys/forms/algorithms.ts";
+import type { Jwk } from "../keys/forms/jwk.ts";
+import { readSigningKeys, type SigningKey } from "../keys/forms/private-key.ts";
 import { generateKey } from "../sign/generate.ts";
-import { readSigningKeys, type SigningKey } from "../sign/private-key.ts";
-import { assembleToken, encodePart, type Signer, signerFor } from "../sign/signer.ts";
+import { encodePart, type SignToken, signingWithKey } from "../sign/signer.ts";
 import type { JwtPayload } from "../token/decode.ts";
 
 export interface TestIssuerOptions {
@@ -54,13 +54,13 @@ const FIREBASE_KEYS = "https://www.googleapis.com/robot/v1/metadata/x509/securet
 
 interface TestKey {
   publicKey: Jwk;
-  signer: Signer;
+  signToken: SignToken;
 }
 
 async function newKey(alg: Algorithm): Promise<TestKey> {
   const { privateKey, publicKey = {} } = await generateKey(alg);
   const [key] = readSigningKeys({ value: privateKey }, {});
-  return { publicKey, signer: await signerFor(key as SigningKey, alg) };
+  return { publicKey, signToken: await signingWithKey(key as SigningKey, alg) };
 }
 
 /** An identity provider in memory, with a key made on the spot. It never touches the network. */
@@ -84,8 +84,8 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
     const seconds = Math.floor(now() / 1000);
     const payload = { sub: "test-user", iat: seconds, exp: seconds + expiresIn, ...claims };
     if (unsigned) return `${encodePart({ alg: "none", typ: "JWT", ...header })}.${encodePart(payload)}.`;
-    const { publicKey, signer } = await signingKey();
-    return assembleToken({ typ: "JWT", kid: publicKey.kid, ...header, alg } as { alg: Algorithm }, payload, signer);
+    const { publicKey, signToken } = await signingKey();
+    return signToken({ typ: "JWT", kid: publicKey.kid, ...header, alg }, payload);
   }
   const token: TestIssuer["token"] = (claims, how) => mint({ iss: issuer, aud: audience, ...claims }, how);
 

@@ -1,6 +1,8 @@
+export { encode as encodeBase64url } from "jose/base64url";
+
 export type Bytes = Uint8Array<ArrayBuffer>;
 
-/** One character per byte, from base64 or base64url. Undefined if the text is neither. */
+/** One character per byte, or undefined. By hand, because keys come in both alphabets and jose reads only one. */
 export function decodeBinary(base64: string): string | undefined {
   try {
     return atob(base64.replaceAll("-", "+").replaceAll("_", "/"));
@@ -26,15 +28,8 @@ export function signatureBytes(base64url: string): Bytes {
   return native.fromBase64?.(base64url, { alphabet: "base64url" }) ?? decodeBase64(base64url) ?? new Uint8Array();
 }
 
-export function encodeBase64url(bytes: Uint8Array): string {
-  let binary = "";
-  for (const byte of bytes) binary += String.fromCharCode(byte);
-  return btoa(binary).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
-}
-
-let encoder: TextEncoder | undefined;
+const encoder = /* @__PURE__ */ new TextEncoder();
 
 export function utf8Bytes(text: string): Bytes {
-  encoder ??= new TextEncoder();
   return encoder.encode(text);
 }

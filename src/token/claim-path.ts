@@ -1,5 +1,5 @@
-import { JotgateError } from "../errors.ts";
-import { MAX_CLAIM_PATH_LENGTH } from "../limits.ts";
+import { JotgateError } from "../base/errors.ts";
+import { MAX_CLAIM_PATH_LENGTH } from "../base/limits.ts";
 import { utf8Bytes } from "./base64.ts";
 import { isObject, parseJson } from "./json.ts";
 

@@ -1,5 +1,5 @@
-import { JotgateError } from "../errors.ts";
-import { MAX_INTEGER_DIGITS, MAX_JSON_DEPTH } from "../limits.ts";
+import { JotgateError } from "../base/errors.ts";
+import { MAX_INTEGER_DIGITS, MAX_JSON_DEPTH } from "../base/limits.ts";
 
 /** JSON in which an integer beyond 2^53 is a bigint, so that its digits survive. */
 export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;

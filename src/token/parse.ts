@@ -1,5 +1,5 @@
-import { JotgateError } from "../errors.ts";
-import { MAX_TOKEN_LENGTH, MAX_VALUES_BESIDE_BIG_INTEGERS } from "../limits.ts";
+import { JotgateError } from "../base/errors.ts";
+import { MAX_TOKEN_LENGTH, MAX_VALUES_BESIDE_BIG_INTEGERS } from "../base/limits.ts";
 import { binaryToBytes, decodeBinary } from "./base64.ts";
 import { isJsonObject, type JsonObject, parseJson } from "./json.ts";
 

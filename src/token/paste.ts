@@ -1,5 +1,5 @@
-import { JotgateError } from "../errors.ts";
-import { MAX_BODY_BYTES } from "../limits.ts";
+import { JotgateError } from "../base/errors.ts";
+import { MAX_BODY_BYTES } from "../base/limits.ts";
 import { tokenTooLarge } from "./parse.ts";
 
 const LABEL = /^(?:authorization\s*:\s*|bearer\s+)/i;

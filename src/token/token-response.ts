@@ -1,4 +1,4 @@
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 import { isObject, parseJson } from "./json.ts";
 import { unwrapToken } from "./paste.ts";
 

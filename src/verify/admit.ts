@@ -1,5 +1,5 @@
-import { JotgateError } from "../errors.ts";
-import { type Algorithm, isAlgorithm } from "../keys/algorithms.ts";
+import { JotgateError } from "../base/errors.ts";
+import { type Algorithm, isAlgorithm } from "../keys/forms/algorithms.ts";
 import type { TokenContent } from "../token/parse.ts";
 import type { Issuer, Issuers } from "./issuers.ts";
 

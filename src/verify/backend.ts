@@ -1,5 +1,5 @@
-import type { Algorithm } from "../keys/algorithms.ts";
-import type { Key } from "../keys/key.ts";
+import type { Algorithm } from "../keys/forms/algorithms.ts";
+import type { Key } from "../keys/forms/key.ts";
 
 /** Checks a base64url signature over the signing input with one imported key. */
 export type SignatureCheck = (signingInput: string, signature: string) => boolean | Promise<boolean>;

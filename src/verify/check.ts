@@ -1,7 +1,6 @@
-import type { JotgateError } from "../errors.ts";
+import type { JotgateError } from "../base/errors.ts";
+import type { PathParams } from "../token/condition.ts";
 import type { TokenContent } from "../token/parse.ts";
-
-export type PathParams = ReadonlyMap<string, string>;
 
 export interface Occasion {
   /** In seconds. A time check fails without it; no route or caller has one. */

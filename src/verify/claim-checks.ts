@@ -1,32 +1,11 @@
-import type { Conditions } from "../config/condition-schema.ts";
-import type { PlainIssuerConfig } from "../config/issuer-schema.ts";
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
+import type { IssuerSpec, TokenRule } from "../presets/entry.ts";
 import { toList } from "../token/json.ts";
+import { mediaType } from "../token/media-type.ts";
 import type { TokenContent } from "../token/parse.ts";
 import { formatTime, secondsIn } from "../token/time.ts";
 import { type Check, simpleCheck } from "./check.ts";
 import { conditionChecks } from "./conditions.ts";
-
-/** An issuer entry, with the further rules that presets and our own tokens need. */
-export interface IssuerSpec extends PlainIssuerConfig {
-  /** Kept apart from `claims` so that a user's conditions add to these and never replace them. */
-  mandatory?: Conditions;
-  mandatoryHeader?: Conditions;
-  /** Times that must be present and not in the future. */
-  pastClaims?: string[];
-  /** `sub` must be a string of 1 to this many characters. */
-  maxSubjectLength?: number;
-  maxLifetime?: number;
-  requireKid?: boolean;
-  keyPerKid?: boolean;
-  /** Fills the {tenantid} of a key's `issuer`, which must then be this entry's. */
-  keyTenant?: string;
-  /** ALB puts `iss` and `exp` in the header. */
-  claimsInHeader?: boolean;
-  /** A condition on `email`, wherever it is set, holds only if `email_verified` is true. */
-  emailNeedsProof?: boolean;
-  refuse?: Check[];
-}
 
 const DEFAULT_LEEWAY = 30;
 
@@ -119,9 +98,8 @@ function audienceCheck(audience: string | string[]): Check {
   return simpleCheck("aud", audience, ({ payload }) => payload.aud, judge);
 }
 
-/** RFC 7515 4.1.9: `typ` is a media type, in any case, with or without "application/". */
-export function mediaType(typ: unknown): string | undefined {
-  return typeof typ === "string" ? typ.toLowerCase().replace(/^application\//, "") : undefined;
+function ruleCheck({ name, expected, read, accepts, refusal }: TokenRule): Check {
+  return simpleCheck(name, expected, read, (value) => (accepts(value) ? undefined : invalid(refusal)));
 }
 
 function typCheck(typ: string | string[]): Check {
@@ -145,7 +123,7 @@ export function claimChecks(spec: IssuerSpec): { timed: Check[]; fixed: Check[] 
   return {
     timed: timeChecks(spec),
     fixed: [
-      ...(spec.refuse ?? []),
+      ...(spec.rules ?? []).map(ruleCheck),
       ...(spec.audience === false ? [] : [audienceCheck(spec.audience)]),
       ...(spec.typ === undefined ? [] : [typCheck(spec.typ)]),
       ...(spec.maxSubjectLength === undefined ? [] : [subjectCheck(spec.maxSubjectLength)]),

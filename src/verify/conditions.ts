@@ -1,44 +1,14 @@
-import type { Conditions, Operators, Requirements, Scalar } from "../config/condition-schema.ts";
-import { type ErrorCode, JotgateError } from "../errors.ts";
+import { type ErrorCode, JotgateError } from "../base/errors.ts";
+import type { Requirements } from "../config/condition-schema.ts";
 import { compileClaimPath, namesClaim } from "../token/claim-path.ts";
-import { isObject, type JsonObject, toList } from "../token/json.ts";
+import { type Conditions, compileCondition } from "../token/condition.ts";
+import { isObject, type JsonObject } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
 import { mayBeSecret } from "../token/redact.ts";
-import { type Check, enforce, type Judged, type PathParams } from "./check.ts";
+import { type Check, enforce, type Judged } from "./check.ts";
 import { notDeviceCheck } from "./device.ts";
 
 const NOT_A_DEVICE = [notDeviceCheck];
-
-/** Library callers hold a big integer as its digits, so the two compare equal. */
-function comparable(value: unknown): unknown {
-  return typeof value === "bigint" ? String(value) : value;
-}
-
-function compileCondition(condition: Scalar | Operators): (claim: unknown, params?: PathParams) => boolean {
-  const operators: Operators = isObject(condition) ? condition : { anyOf: [condition] };
-  const { exists, startsWith, endsWith, param } = operators;
-  const anyOf = operators.anyOf && new Set(operators.anyOf.map(comparable));
-  const allOf = operators.allOf?.map(comparable);
-  const hasAffixes = (item: unknown): boolean =>
-    typeof item === "string" && item.startsWith(startsWith ?? "") && item.endsWith(endsWith ?? "");
-
-  return (claim, params) => {
-    if (exists !== undefined && exists !== (claim !== undefined)) return false;
-    const items = toList(claim);
-    if (anyOf && !items.some((item) => anyOf.has(comparable(item)))) return false;
-    if ((startsWith || endsWith) && !items.some(hasAffixes)) return false;
-    if (param) {
-      const wanted = params?.get(param);
-      const isWanted = (item: unknown): boolean =>
-        /^(?:string|number|bigint)$/.test(typeof item) && `${item}` === wanted;
-      // An empty parameter names nobody's things.
-      if (wanted !== "" && !items.some(isWanted)) return false;
-    }
-    if (!allOf) return true;
-    const held = new Set(items.map(comparable));
-    return allOf.every((value) => held.has(value));
-  };
-}
 
 function lacksEmailProof({ issuer, payload }: Judged): boolean {
   return issuer?.spec.emailNeedsProof === true && payload.email_verified !== true && payload.email_verified !== "true";

@@ -1,4 +1,4 @@
-import { JotgateError } from "../errors.ts";
+import { JotgateError } from "../base/errors.ts";
 import type { Check } from "./check.ts";
 
 /** Whoever signed it, a token with such a `sub` counts as a device's, so no user can share a device's identity. */

@@ -1,4 +1,4 @@
-import type { Background } from "../keys/source.ts";
+import type { Background } from "../keys/cache/source.ts";
 import { parseToken } from "../token/parse.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "./admit.ts";
 import type { SignatureBackend } from "./backend.ts";

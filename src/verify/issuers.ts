@@ -1,18 +1,18 @@
-import type { IssuerConfig } from "../config/issuer-schema.ts";
-import { atPlace, configError } from "../errors.ts";
+import { atPlace, configError } from "../base/errors.ts";
+import { type IssuerConfig, specsOf } from "../config/issuer-schema.ts";
 import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { parseKeyUrl } from "../io/url.ts";
-import { ALGORITHMS, type Algorithm, algorithmsServedBy, expandFamilies, kindFor } from "../keys/algorithms.ts";
-import type { KeySet } from "../keys/key.ts";
-import { readKeySet, requireKeys } from "../keys/key-set.ts";
-import { KeysByKid } from "../keys/keys-by-kid.ts";
-import { type KeyLocation, locationId } from "../keys/record.ts";
-import { RemoteKeys } from "../keys/remote-keys.ts";
-import { readSecret, WITHOUT_SECRET } from "../keys/secret.ts";
-import { type CacheContext, configuredKeys, type KeySource, NO_KEYS } from "../keys/source.ts";
+import { KeysByKid } from "../keys/cache/keys-by-kid.ts";
+import { type KeyLocation, locationId } from "../keys/cache/record.ts";
+import { RemoteKeys } from "../keys/cache/remote-keys.ts";
+import { type CacheContext, configuredKeys, type KeySource, NO_KEYS } from "../keys/cache/source.ts";
+import { ALGORITHMS, type Algorithm, algorithmsServedBy, expandFamilies, kindFor } from "../keys/forms/algorithms.ts";
+import type { KeySet } from "../keys/forms/key.ts";
+import { readKeySet, requireKeys } from "../keys/forms/key-set.ts";
+import { readSecret, WITHOUT_SECRET } from "../keys/forms/secret.ts";
+import type { IssuerSpec } from "../presets/entry.ts";
 import type { Check } from "./check.ts";
-import { claimChecks, type IssuerSpec } from "./claim-checks.ts";
-import { expandPreset } from "./presets.ts";
+import { claimChecks } from "./claim-checks.ts";
 
 /** An entry of the config, ready to judge tokens. */
 export interface Issuer {
@@ -91,8 +91,7 @@ export function compileIssuers(configs: readonly IssuerConfig[], context: CacheC
   const issuers = new Map<unknown, Issuer>(own && [[own.spec.issuer, own]]);
   configs.forEach((config, index) => {
     const place = `config.issuers[${index}]`;
-    const isPreset = "preset" in config && config.preset !== undefined;
-    for (const spec of isPreset ? atPlace(place, () => expandPreset(config)) : [config as IssuerSpec]) {
+    for (const spec of atPlace(place, () => specsOf(config))) {
       const twin = issuers.get(spec.issuer);
       if (twin?.isOwn)
         throw configError(place, "has the issuer of config.signing, which is trusted already; remove it");

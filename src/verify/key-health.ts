@@ -1,4 +1,4 @@
-import type { SourceStatus } from "../keys/source.ts";
+import type { SourceStatus } from "../keys/cache/source.ts";
 import type { Issuers } from "./issuers.ts";
 
 export interface KeyStatus extends SourceStatus {

@@ -1,8 +1,8 @@
-import type { SignatureHook } from "../config/issuer-schema.ts";
-import { JotgateError } from "../errors.ts";
-import type { Algorithm } from "../keys/algorithms.ts";
-import type { Key, KeySet } from "../keys/key.ts";
-import type { Background, KeyNeed } from "../keys/source.ts";
+import { JotgateError } from "../base/errors.ts";
+import type { Background, KeyNeed } from "../keys/cache/source.ts";
+import type { Algorithm } from "../keys/forms/algorithms.ts";
+import type { Key, KeySet } from "../keys/forms/key.ts";
+import type { SignatureHook } from "../presets/entry.ts";
 import { signatureBytes, utf8Bytes } from "../token/base64.ts";
 import type { JwtHeader } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";

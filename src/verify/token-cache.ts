@@ -1,4 +1,4 @@
-import type { KeySet } from "../keys/key.ts";
+import type { KeySet } from "../keys/forms/key.ts";
 import type { Json } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
 import type { Issuer } from "./issuers.ts";

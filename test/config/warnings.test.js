@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { createVerifier, sign } from "jotgate";
 import { createEdgeHandler } from "jotgate/lambda";
 import { expect, test } from "vitest";
-import { jotgate as webMiddleware } from "../../dist/hono.js";
+import { jotgate as webMiddleware } from "../../dist/entries/hono.js";
 import { edgeEvent } from "../support/events.js";
 import { onPlatforms } from "../support/platforms.js";
 import { propertyOptions } from "../support/property.js";

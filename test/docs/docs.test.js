@@ -3,7 +3,7 @@ import { dirname, join, resolve } from "node:path";
 import Ajv from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { STATUS_BY_CODE } from "../../src/errors.ts";
+import { STATUS_BY_CODE } from "../../src/base/errors.ts";
 import { codeBlocks, DOC_FILES } from "../support/docs.js";
 import { mustRun, run, useFolder } from "../support/process.js";
 import { ADMIN, keyPair, warningsOf } from "../support/tokens.js";

@@ -1,5 +1,11 @@
 import { sign, X509Certificate } from "node:crypto";
-import { writeNode } from "../../src/keys/der.ts";
+
+function writeNode(tag, ...parts) {
+  const content = Buffer.concat(parts.map((part) => Buffer.from(part)));
+  const { length } = content;
+  const size = length < 0x80 ? [length] : length < 0x100 ? [0x81, length] : [0x82, length >> 8, length & 0xff];
+  return Buffer.concat([Buffer.from([tag, ...size]), content]);
+}
 
 const sequence = (...parts) => writeNode(0x30, ...parts);
 const hex = (text) => Buffer.from(text, "hex");

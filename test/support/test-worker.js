@@ -4,8 +4,8 @@ import { Hono as Hono5 } from "hono5";
 import { createVerifier, sign } from "jotgate";
 import { jotgate } from "jotgate/hono";
 import { createWorker, kvStore } from "jotgate/workers";
-import { readKeySet } from "../../dist/keys/key-set.js";
-import { webCryptoBackend } from "../../dist/verify/webcrypto.js";
+import { readKeySet } from "../../dist/keys/forms/key-set.js";
+import { webCryptoBackend } from "../../dist/platforms/web/crypto.js";
 
 const instances = new Map();
 let now = 0;

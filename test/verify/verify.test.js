@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import { createVerifier } from "jotgate";
 import { describe, expect, test, vi } from "vitest";
-import { createVerifier as createWebVerifier } from "../../dist/index.js";
+import { createVerifier as createWebVerifier } from "../../dist/entries/index.js";
 import { mustRun } from "../support/process.js";
 import {
   ALGORITHMS,

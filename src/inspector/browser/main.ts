@@ -1,9 +1,9 @@
+import type { Explanation } from "../../explain/token.ts";
 import { getClaim } from "../../token/claim-path.ts";
 import { showValue } from "../../token/display.ts";
 import { parseJson } from "../../token/json.ts";
 import { parseForDisplay, type ShownToken } from "../../token/parse.ts";
 import { findPastedToken, type PastedToken } from "../../token/token-response.ts";
-import type { Explanation } from "../../verify/explain.ts";
 import { byId, showChecks, showLifetime, showMembers, showState } from "./view.ts";
 
 type Answer = Partial<Explanation> & { code?: string; detail?: string };

@@ -1,7 +1,7 @@
+import type { Explanation } from "../../explain/token.ts";
 import { describeTime, showValue, visible } from "../../token/display.ts";
 import type { JsonObject } from "../../token/json.ts";
 import { relativeTime, secondsIn } from "../../token/time.ts";
-import type { Explanation } from "../../verify/explain.ts";
 
 export type State = "empty" | "unreadable" | "decoded" | "undecided" | "verified" | "refused";
 

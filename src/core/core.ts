@@ -1,0 +1,87 @@
+import { cacheSettings } from "../config/key-cache.ts";
+import { type Env, loadConfig } from "../config/load.ts";
+import type { Settings } from "../config/schema.ts";
+import { type ConfigWarning, type Warn, warnOfSettings } from "../config/warnings.ts";
+import { Gate } from "../gate/gate.ts";
+import { warnOfRoutes } from "../gate/route-warnings.ts";
+import { consoleLog, harmless, type Log } from "../io/log.ts";
+import type { Fetch, WaitUntil } from "../keys/cache/source.ts";
+import type { Store } from "../keys/cache/store.ts";
+import type { DecryptPem } from "../keys/forms/private-key.ts";
+import { OwnKeys } from "../sign/own-keys.ts";
+import type { SignatureBackend } from "../verify/backend.ts";
+import { Engine } from "../verify/engine.ts";
+import { compileIssuers } from "../verify/issuers.ts";
+import { createKeyAdmin, type KeyAdmin } from "../verify/key-health.ts";
+
+export interface Options {
+  /** Where keys outlive this instance. By default the platform's KV or DynamoDB table, or else nowhere. */
+  store?: Store;
+  /** For key servers and the proxy's origin. */
+  fetch?: Fetch;
+  /** Milliseconds, like `Date.now`. */
+  now?: () => number;
+  /** Where `{ "env": "NAME" }` is looked up. */
+  env?: Env;
+  log?: Log;
+  /** Lets just-expired keys refresh after the answer, where no request context supplies this. */
+  waitUntil?: WaitUntil;
+  /** Accepts `alg: none`, which anyone can forge. For the Firebase emulator only. */
+  unsafeAcceptUnsigned?: boolean;
+}
+
+/** What an entry point knows of where it runs. */
+export interface Platform {
+  backend: SignatureBackend;
+  env?: Env;
+  decryptPem?: DecryptPem;
+  storeIn?(env: Env | undefined): Store | undefined;
+}
+
+/** A config, compiled once, that every front shares. */
+export interface Core {
+  settings: Settings;
+  options: Options;
+  engine: Engine;
+  gate: Gate;
+  keys: KeyAdmin;
+  ownKeys: OwnKeys | undefined;
+  warnings: ConfigWarning[];
+}
+
+const DEFAULT_TOKEN_CACHE = 10_000;
+
+export function logOf(options: Options): Log {
+  return harmless(options.log ?? consoleLog);
+}
+
+/** Throws `config_invalid`. Does no I/O, so it may run in a Worker's global scope. */
+export function createCore(config: unknown, options: Options, platform: Platform, known: ConfigWarning[] = []): Core {
+  const env = options.env ?? platform.env;
+  const warnings = [...known];
+  const warn: Warn = (place, detail) => warnings.push({ place, detail });
+  const settings = loadConfig(config, env, warn);
+  const log = logOf(options);
+  // Looked up at each use, so that Node does not load its fetch at start-up and a test's fake timers are seen.
+  const { now = () => Date.now(), fetch = (url, init) => globalThis.fetch(url, init) } = options;
+  const store = options.store ?? platform.storeIn?.(env);
+  const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
+  const cacheContext = {
+    settings: cacheSettings(settings.keyCache),
+    store,
+    fetch,
+    now,
+    log,
+    importKey: platform.backend,
+  };
+  const issuers = compileIssuers(settings.issuers ?? [], cacheContext, ownKeys?.issuer);
+  const acceptUnsigned = options.unsafeAcceptUnsigned === true;
+  if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
+  const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
+  const engine = new Engine({ issuers, backend: platform.backend, now, cacheEntries, acceptUnsigned });
+  const gate = new Gate(settings, engine, log);
+  warnOfSettings(settings, warn);
+  warnOfRoutes(gate.routes, warn);
+  for (const warning of warnings) log({ level: "warn", event: "config_warning", ...warning });
+  return { settings, options, engine, gate, keys: createKeyAdmin(issuers), ownKeys, warnings };
+}

@@ -1,0 +1,51 @@
+import { type Requirements, requirementsSchema } from "../config/condition-schema.ts";
+import type { ConfigSource } from "../config/load.ts";
+import { type ExplainOptions, explainEntries, explainRequest, type RequestExplanation } from "../explain/request.ts";
+import { consoleProblems } from "../io/log.ts";
+import { object } from "../io/schema.ts";
+import { validate } from "../io/validate.ts";
+import type { JwtHeader, JwtPayload } from "../token/decode.ts";
+import { toPlain } from "../token/json.ts";
+import { unwrapToken } from "../token/paste.ts";
+import { enforceRequirements, requirementChecks } from "../verify/conditions.ts";
+import type { KeyAdmin } from "../verify/key-health.ts";
+import { createCore, type Options, type Platform } from "./core.ts";
+
+export interface VerifiedToken<Claims = JwtPayload> {
+  header: JwtHeader;
+  payload: Claims;
+  /** The name of the entry that accepted it. */
+  issuer: string;
+}
+
+export interface Verifier {
+  /** Rejects with a JotgateError. The result is the caller's own copy. */
+  verify<Claims = JwtPayload>(token: string, expect?: Requirements): Promise<VerifiedToken<Claims>>;
+  /** Every check that can be judged. Shows configured values, so it is for operators, not for callers. */
+  explain(token: string, options?: ExplainOptions): Promise<RequestExplanation>;
+  keys: KeyAdmin;
+}
+
+export function createVerifierOn(platform: Platform, config: ConfigSource, options: Options = {}): Verifier {
+  const core = createCore(config, { ...options, log: options.log ?? consoleProblems }, platform);
+  const { engine } = core;
+  const background = (): Options["waitUntil"] => options.waitUntil;
+  return {
+    async verify<Claims>(pasted: string, expect?: Requirements) {
+      const asked =
+        expect === undefined
+          ? []
+          : requirementChecks(validate(requirementsSchema, expect, "expect", "request_invalid"));
+      const token = unwrapToken(pasted);
+      const verified = engine.recall(token) ?? (await engine.verify(token, background));
+      enforceRequirements(asked, verified);
+      const { header, payload, issuer } = verified;
+      return { header: toPlain(header) as JwtHeader, payload: toPlain(payload) as Claims, issuer: issuer.name };
+    },
+    async explain(token, about = {}) {
+      const checked = validate(object(explainEntries), about, "options", "request_invalid");
+      return toPlain(await explainRequest(core, token, checked, background)) as RequestExplanation;
+    },
+    keys: core.keys,
+  };
+}

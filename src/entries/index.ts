@@ -1,0 +1,17 @@
+import type { ConfigSource } from "../config/load.ts";
+import type { Options } from "../core/core.ts";
+import { createVerifierOn, type Verifier } from "../core/verifier.ts";
+import { webPlatform } from "../platforms/web/platform.ts";
+import { type SignOptions, signWith } from "../sign/sign.ts";
+
+export * from "./shared.ts";
+
+/** Make one and keep it: it holds the caches. Throws `config_invalid`. */
+export function createVerifier(config: ConfigSource, options?: Options): Verifier {
+  return createVerifierOn(webPlatform, config, options);
+}
+
+/** Signs the claims as they are, adding only what `expiresIn` asks for. */
+export function sign(claims: object, options: SignOptions): Promise<string> {
+  return signWith(undefined, claims, options);
+}

@@ -1,0 +1,21 @@
+// What "jotgate" exports on every platform. index.ts and index.node.ts add the functions that need one.
+
+export { type ErrorCode, JotgateError } from "../base/errors.ts";
+export type { Requirements } from "../config/condition-schema.ts";
+export type { IssuerConfig } from "../config/issuer-schema.ts";
+export type { ConfigSource } from "../config/load.ts";
+export type { Config } from "../config/schema.ts";
+export type { Options } from "../core/core.ts";
+export type { VerifiedToken, Verifier } from "../core/verifier.ts";
+export type { ExplainOptions, RequestExplanation as Explanation } from "../explain/request.ts";
+export type { CheckResult } from "../explain/token.ts";
+export type { LogEntry } from "../io/log.ts";
+export { memoryStore, type Store } from "../keys/cache/store.ts";
+export type { Algorithm } from "../keys/forms/algorithms.ts";
+export type { SignatureHook } from "../presets/entry.ts";
+export type { SignOptions } from "../sign/sign.ts";
+export type { Signer } from "../sign/signer.ts";
+export { getClaim } from "../token/claim-path.ts";
+export type { Conditions } from "../token/condition.ts";
+export { type DecodedToken, decode, type JwtHeader, type JwtPayload } from "../token/decode.ts";
+export type { KeyStatus } from "../verify/key-health.ts";

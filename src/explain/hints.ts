@@ -1,0 +1,111 @@
+import { JotgateError } from "../base/errors.ts";
+import { withoutTrailingSlash } from "../io/url.ts";
+import { configuredKeys } from "../keys/cache/source.ts";
+import { readSecret } from "../keys/forms/secret.ts";
+import { toList } from "../token/json.ts";
+import type { TokenContent } from "../token/parse.ts";
+import { relativeTime, secondsIn } from "../token/time.ts";
+import type { Engine } from "../verify/engine.ts";
+import type { SignatureQuestion } from "../verify/signature.ts";
+
+/** What is known of a token so far. `now` is in seconds. */
+export interface Findings {
+  now: number;
+  text?: string;
+  token?: TokenContent;
+}
+
+interface Outcome {
+  name: string;
+  code?: string;
+  expected?: unknown;
+  actual?: unknown;
+}
+
+const GRAPH_AUDIENCES = ["00000003-0000-0000-c000-000000000000", "https://graph.microsoft.com"];
+// As seconds this is the year 5138; as milliseconds, 1973.
+const LOOKS_LIKE_MILLISECONDS = 1e11;
+const SKEW_SECONDS = 300;
+
+function formatHint(code: string | undefined, text: string | undefined): string | undefined {
+  if (code === "token_encrypted") {
+    return "Only its issuer can read an encrypted token. Auth0 sends one when the client asks for no audience.";
+  }
+  if (code !== "token_malformed" || !text) return undefined;
+  if (/^(?:null|undefined|\[object Object\]|\$.*)$/.test(text)) {
+    return "The client sent a placeholder: its token variable is not set.";
+  }
+  if (text.startsWith("eyJ")) return "It starts like a JWT; it may have been cut short or changed in copying.";
+  return "This looks like an opaque token, which only its issuer can check. Ask the provider for a JWT for your API.";
+}
+
+function nearMissHint(claim: string, { expected, actual }: Outcome): string | undefined {
+  const strings = (value: unknown): string[] => toList(value).filter((item) => typeof item === "string");
+  const differsOnlyBy = (normalise: (text: string) => string): boolean =>
+    strings(actual).some((given) => strings(expected).some((wanted) => normalise(given) === normalise(wanted)));
+  const mend = "It is compared exactly: configure the token's spelling.";
+  if (differsOnlyBy(withoutTrailingSlash)) return `The ${claim} differs only by a trailing slash. ${mend}`;
+  const loosely = (text: string): string => withoutTrailingSlash(text.trim().toLowerCase()).replace(/^https?:\/\//, "");
+  return differsOnlyBy(loosely) ? `The ${claim} differs only by letter case, spaces or scheme. ${mend}` : undefined;
+}
+
+function timeHint({ name, code, actual }: Outcome, now: number): string | undefined {
+  if (actual === undefined)
+    return code && name === "exp" ? 'Set "requireExp": false to accept tokens that never expire.' : undefined;
+  const time = secondsIn(actual);
+  if (time === undefined) return "A time claim is a JSON number of seconds since 1970.";
+  if (time > LOOKS_LIKE_MILLISECONDS && time < LOOKS_LIKE_MILLISECONDS * 1000)
+    return `The ${name} looks like milliseconds; a JWT counts seconds, so divide by 1000.`;
+  if (!code) return undefined;
+  const when = `The ${name} is ${relativeTime(time, now)}.`;
+  if (Math.abs(time - now) <= SKEW_SECONDS) return `${when} If that is clock skew, correct the clock or raise leeway.`;
+  if (code !== "token_expired") return `${when} Check the issuer's clock and time zone.`;
+  return time < 1e9
+    ? "The exp looks like a duration; it must be a time, in seconds since 1970."
+    : `${when} Get a new token.`;
+}
+
+function isGraphToken({ header, payload }: TokenContent): boolean {
+  const isForGraph = (aud: unknown): boolean =>
+    typeof aud === "string" && GRAPH_AUDIENCES.includes(withoutTrailingSlash(aud));
+  return header.nonce !== undefined || toList(payload.aud).some(isForGraph);
+}
+
+function isIdToken({ payload }: TokenContent): boolean {
+  if (payload.token_use !== undefined) return payload.token_use === "id";
+  if (payload.scope !== undefined || payload.scp !== undefined) return false;
+  return payload.typ === "ID" || ["nonce", "at_hash", "c_hash"].some((claim) => payload[claim] !== undefined);
+}
+
+/** Advice for the usual mistakes. It never changes a verdict. */
+export function hintFor(outcome: Outcome, { now, text, token }: Findings): string | undefined {
+  const { name, code } = outcome;
+  if (!token) return formatHint(code, text);
+  if (["exp", "nbf", "iat", "auth_time"].includes(name)) return timeHint(outcome, now);
+  if (!code) return undefined;
+  if (["iss", "aud", "signature"].includes(name) && isGraphToken(token)) {
+    return "This is a Microsoft Graph token, which only Graph can verify. Have the client ask for a scope of your own API.";
+  }
+  const nearMiss = name === "iss" || name === "aud" ? nearMissHint(name, outcome) : undefined;
+  if (nearMiss) return nearMiss;
+  if (/^(?:aud|typ|scopes|claim \.(?:token_use|typ|cid|azp|appid))$/.test(name) && isIdToken(token)) {
+    return "This looks like an ID token, which is meant for the client. Send the access token.";
+  }
+  return code === "key_not_found" ? "The key was withdrawn, or the token is from another environment." : undefined;
+}
+
+/** Tries the other readings of the configured secret, to tell whether one of them signed the token. */
+export async function secretEncodingHint(engine: Engine, question: SignatureQuestion): Promise<string | undefined> {
+  const { secret } = question.issuer.spec;
+  if (!secret) return undefined;
+  for (const secretEncoding of ["base64", "hex", "utf8"] as const) {
+    try {
+      const set = { keys: [readSecret(secret, { secretEncoding, allowShortSecret: true })], skipped: [] };
+      await engine.judgeSignature({ ...question, issuer: { ...question.issuer, keys: configuredKeys(() => set) } });
+      return `The signature matches if the secret is read as ${secretEncoding}. Set "secretEncoding": "${secretEncoding}".`;
+    } catch (error) {
+      if (!(error instanceof JotgateError)) throw error;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,102 @@
+import type * as v from "valibot";
+import { JotgateError } from "../../base/errors.ts";
+import { MAX_BODY_BYTES, MAX_BODY_VALUES, MAX_FORM_FIELDS } from "../../base/limits.ts";
+import { readLimited } from "../../io/bytes.ts";
+import { readJsonText, requireText } from "../../io/json-text.ts";
+import { validate } from "../../io/validate.ts";
+import type { Bytes } from "../../token/base64.ts";
+import { isObject } from "../../token/json.ts";
+import type { Incoming } from "../exchange.ts";
+
+type Fields = Record<string, unknown>;
+
+const FORM_FIELD = /(?:^|&)(?:token|claimPath|claims|scopes|deviceId|expiresIn|force|method|path)=/;
+const JSON_FIELDS = ["claims", "expiresIn", "force"];
+const QUERY_FIELDS = ["claimPath", "claims", "scopes", "force"];
+
+function invalid(message: string): JotgateError {
+  return new JotgateError("request_invalid", message);
+}
+
+/** Counted before anything is parsed, which takes far longer for many small parts than for one large one. */
+function limitParts(text: string, separator: RegExp, limit: number): string {
+  let count = 0;
+  for (const _ of text.matchAll(separator)) {
+    if (++count > limit) throw new JotgateError("too_large", `The request holds over ${limit} fields or values.`);
+  }
+  return text;
+}
+
+function readJson(text: string, what: string): unknown {
+  return readJsonText(limitParts(text, /[,[{]/g, MAX_BODY_VALUES), what, "request_invalid");
+}
+
+function readForm(text: string): URLSearchParams {
+  return new URLSearchParams(limitParts(limitParts(text, /&/g, MAX_FORM_FIELDS), /\+/g, MAX_BODY_VALUES));
+}
+
+function fromPairs(pairs: Iterable<[string, string]>): Fields {
+  const fields = new Map<string, unknown>();
+  const scopes: string[] = [];
+  for (const [name, value] of pairs) {
+    if (name === "scopes") {
+      scopes.push(value);
+    } else {
+      if (fields.has(name)) throw invalid("A field is given twice.");
+      fields.set(name, JSON_FIELDS.includes(name) ? readJson(value, `The field ${name}`) : value);
+    }
+  }
+  if (scopes.length > 0) fields.set("scopes", limitParts(scopes.join(" "), / /g, MAX_BODY_VALUES).split(" "));
+  return Object.fromEntries(fields);
+}
+
+async function fromMultipart(bytes: Bytes, contentType: string): Promise<Fields> {
+  limitParts(new TextDecoder().decode(bytes), /\n[\w-]+:/g, MAX_FORM_FIELDS);
+  const form = await new Response(bytes, { headers: { "content-type": contentType } }).formData().catch(() => {
+    throw invalid("The body is not valid multipart form data.");
+  });
+  const pairs: [string, string][] = [];
+  for (const [name, value] of form) {
+    const content = typeof value === "string" ? value : new Uint8Array(await value.arrayBuffer());
+    pairs.push([name, requireText(content, "A form field", "request_invalid")]);
+  }
+  return fromPairs(pairs);
+}
+
+async function readBody({ raw, header }: Incoming): Promise<Bytes> {
+  const isAnnouncedTooLarge = Number(header("content-length")) > MAX_BODY_BYTES;
+  const cutShort = (): never => {
+    throw invalid("The body was cut short.");
+  };
+  const bytes = isAnnouncedTooLarge ? undefined : await readLimited(raw, MAX_BODY_BYTES).catch(cutShort);
+  if (!bytes) throw new JotgateError("too_large", `The body is larger than ${MAX_BODY_BYTES / 1024} KiB.`);
+  return bytes;
+}
+
+/** Goes by content before content type, because `curl -d` calls everything a form. */
+async function bodyFields(request: Incoming): Promise<Fields> {
+  const bytes = await readBody(request);
+  const contentType = request.header("content-type") ?? "";
+  if (/^multipart\/form-data/i.test(contentType) && bytes.includes(0x2d) && bytes[0] !== 0x7b) {
+    return fromMultipart(bytes, contentType);
+  }
+  const whole = requireText(bytes, "The body", "request_invalid");
+  const text = whole.trim();
+  if (text === "") return {};
+  if (/^(?:[[{]|'\{)/.test(text) || (/json/i.test(contentType) && !/^[^.]*eyJ/.test(text))) {
+    const value = readJson(whole, "The body");
+    if (isObject(value)) return value;
+    throw invalid("The JSON body must be an object.");
+  }
+  return FORM_FIELD.test(text) ? fromPairs(readForm(text)) : { token: text };
+}
+
+/** A route's input, from JSON, a form or a bare token, and from the query where ignoring it would skip a check. */
+export async function readInput<Input>(request: Incoming, schema: v.GenericSchema<unknown, Input>): Promise<Input> {
+  const body = await bodyFields(request);
+  const query =
+    request.query && fromPairs([...readForm(request.query)].filter(([name]) => QUERY_FIELDS.includes(name)));
+  if (Object.keys(query).some((name) => name in body))
+    throw invalid("A field is given in both the query and the body.");
+  return validate(schema, { ...body, ...(query || {}) }, "request", "request_invalid");
+}

@@ -1,0 +1,89 @@
+import { JotgateError } from "../../base/errors.ts";
+import type { Core } from "../../core/core.ts";
+import { explainRequest } from "../../explain/request.ts";
+import { type ClaimReader, compileClaimPath, requireClaim } from "../../token/claim-path.ts";
+import { parseForDisplay, type ShownToken } from "../../token/parse.ts";
+import { unwrapToken } from "../../token/paste.ts";
+import { enforceRequirements, requirementChecks } from "../../verify/conditions.ts";
+import type { Verified } from "../../verify/token-cache.ts";
+import { type Endpoint, GET, POST } from "../endpoint.ts";
+import { type Incoming, jsonResponse } from "../exchange.ts";
+import { readInput } from "./body.ts";
+import { requestSchemas } from "./schemas.ts";
+
+type Given = string | null | undefined;
+
+function tokenOf({ gate: { locations } }: Core, request: Incoming, given: Given): string {
+  const token = given ?? locations.find(request);
+  if (token === undefined) throw locations.missing(request);
+  return unwrapToken(token);
+}
+
+export async function verifyGiven(core: Core, request: Incoming, given: Given): Promise<Verified> {
+  const token = tokenOf(core, request, given);
+  return core.engine.recall(token) ?? core.engine.verify(token, request.background);
+}
+
+/** Nothing is authenticated on /decode, so an unreadable token is a bad request and not a 401. */
+function decodeGiven(core: Core, request: Incoming, given: Given): ShownToken {
+  try {
+    return parseForDisplay(tokenOf(core, request, given));
+  } catch (error) {
+    throw error instanceof JotgateError && error.status === 401
+      ? new JotgateError(error.code, error.message, 400)
+      : error;
+  }
+}
+
+function readerFor(claimPath: Given): ClaimReader | undefined {
+  return typeof claimPath === "string" ? compileClaimPath(claimPath) : undefined;
+}
+
+export function tokenEndpoints(core: Core): Endpoint[] {
+  return [
+    {
+      path: "/decode",
+      methods: POST,
+      async handle(request) {
+        const { token, claimPath } = await readInput(request, requestSchemas.decode);
+        const read = readerFor(claimPath);
+        const { header, payload, signature } = decodeGiven(core, request, token);
+        return jsonResponse({
+          header,
+          payload,
+          signature,
+          verified: false,
+          result: read && requireClaim(payload, read),
+        });
+      },
+    },
+    {
+      path: "/verify",
+      methods: [...GET, ...POST],
+      async handle(request) {
+        const input = await readInput(request, requestSchemas.verify);
+        const read = readerFor(input.claimPath);
+        const asked = requirementChecks(input);
+        const verified = await verifyGiven(core, request, input.token);
+        enforceRequirements(asked, verified);
+        const { issuer, header, payload } = verified;
+        return jsonResponse({
+          valid: true,
+          issuer: issuer.name,
+          header,
+          payload,
+          result: read && requireClaim(payload, read),
+        });
+      },
+    },
+    {
+      path: "/explain",
+      methods: POST,
+      admin: true,
+      async handle(request) {
+        const { token, ...options } = await readInput(request, requestSchemas.explain);
+        return jsonResponse(await explainRequest(core, token, options, request.background));
+      },
+    },
+  ];
+}

@@ -1,0 +1,48 @@
+import { JotgateError } from "../../base/errors.ts";
+import { MAX_HEADERS } from "../../base/limits.ts";
+import { foldHeaderName, type HeaderPairs, HOP_BY_HOP, PATH_OVERRIDES } from "../../gate/request.ts";
+import type { Host } from "../host.ts";
+
+// What a proxy or a CDN says about the client, which origins and their libraries believe.
+const ABOUT_THE_CLIENT =
+  /^(?:(?:x-|x-original-)?forwarded(?:-for)?|x-forwarded-.*|(?:.*-)?(?:client|connecting|real|user)-?ip(?:v6)?|cf-pseudo-ipv4|cloudfront-viewer-address|x-envoy-external-address)$/;
+// CGI servers turn Proxy into HTTP_PROXY, which steers their own requests.
+const NOT_THE_CLIENTS_TO_SET = ["host", "expect", "proxy", ...PATH_OVERRIDES];
+// No real one comes near this. A name past it only goes on as any other header does.
+const MAX_CONNECTION_LENGTH = 2048;
+
+/** RFC 9110 7.6.1: the fixed names, and those that Connection lists. */
+export function hopByHopIn(headers: Headers): Set<string> {
+  const listed = headers.get("connection")?.slice(0, MAX_CONNECTION_LENGTH).toLowerCase();
+  const names = new Set([...HOP_BY_HOP, ...(listed?.match(/[^\s,]+/g) ?? [])]);
+  // Without its length, a body would run on into the next request on the connection.
+  names.delete("content-length");
+  return names;
+}
+
+/** The client's headers that may go on to the origin. */
+export function endToEndHeaders(headers: Headers, hasBody: boolean, { addressHeader }: Host): HeaderPairs {
+  const dropped = hopByHopIn(headers);
+  if (!hasBody) dropped.add("content-length");
+  const pairs = [...headers];
+  if (pairs.length > MAX_HEADERS) throw new JotgateError("too_large", `The request has over ${MAX_HEADERS} headers.`);
+  return pairs.filter(([name]) => {
+    if (name === addressHeader) return true;
+    const folded = foldHeaderName(name);
+    return !dropped.has(name) && !NOT_THE_CLIENTS_TO_SET.includes(folded) && !ABOUT_THE_CLIENT.test(folded);
+  });
+}
+
+export function forwardingHeaders(request: Request, host: Host): HeaderPairs {
+  const url = new URL(request.url);
+  const address = host.clientAddress(request);
+  const headers: HeaderPairs = [
+    ["x-forwarded-host", url.host],
+    ["x-forwarded-proto", url.protocol.slice(0, -1)],
+  ];
+  if (address) headers.push(["x-forwarded-for", address]);
+  if (host.passesWebSockets && request.headers.get("upgrade")?.toLowerCase() === "websocket") {
+    headers.push(["upgrade", "websocket"]);
+  }
+  return headers;
+}

@@ -1,0 +1,143 @@
+import { JotgateError } from "../../base/errors.ts";
+import { MAX_KEY_DOCUMENT_BYTES } from "../../base/limits.ts";
+import { readLimited } from "../../io/bytes.ts";
+import { withDeadline } from "../../io/deadline.ts";
+import { decodeText } from "../../io/text.ts";
+import { parseKeyUrl, withoutTrailingSlash } from "../../io/url.ts";
+import { isObject, parseJson } from "../../token/json.ts";
+import { skipDamagedKeys } from "../forms/damage.ts";
+import { readKeySet, requireKeys } from "../forms/key-set.ts";
+import type { KeyLocation, KeyRecord } from "./record.ts";
+import { type CacheContext, type CacheSettings, NO_KEYS } from "./source.ts";
+
+interface Answer {
+  status: number;
+  headers: Headers;
+  /** Empty unless the status is 200. */
+  text: string;
+}
+
+const MAX_REDIRECTS = 3;
+const REDIRECTS = [301, 302, 303, 307, 308];
+const FAILURES_BEFORE_REDISCOVERY = 3;
+
+function failure(reason: string): JotgateError {
+  return new JotgateError("keys_unavailable", reason);
+}
+
+/** Redirects are followed by hand so that each hop is held to the rule for key URLs. */
+async function download(context: CacheContext, start: string, signal: AbortSignal, etag?: string): Promise<Answer> {
+  const { fetch } = context;
+  const headers = { accept: "application/json, */*", "user-agent": "jotgate", ...(etag && { "if-none-match": etag }) };
+  let url = new URL(start);
+  for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
+    const response = await fetch(url.href, { headers, signal, redirect: "manual" });
+    const { status } = response;
+    if (status === 200) {
+      const bytes = await readLimited(response, MAX_KEY_DOCUMENT_BYTES);
+      if (!bytes) throw failure("the provider's answer is larger than 1 MiB");
+      return { status, headers: response.headers, text: decodeText(bytes) ?? "" };
+    }
+    response.body?.cancel().catch(() => undefined);
+    const location = response.headers.get("location");
+    if (!location || !REDIRECTS.includes(status)) return { status, headers: response.headers, text: "" };
+    const next = parseKeyUrl(location, url);
+    if (!next) throw failure("the provider redirected to a URL that is not https");
+    url = next;
+  }
+  throw failure("the provider redirected too many times");
+}
+
+async function discover(context: CacheContext, issuer: string, signal: AbortSignal): Promise<string> {
+  const address = `${withoutTrailingSlash(issuer)}/.well-known/openid-configuration`;
+  const { status, text } = await download(context, address, signal);
+  if (status !== 200) throw failure(`discovery answered HTTP ${status}`);
+  const document = parseJson(text);
+  if (!isObject(document) || typeof document.jwks_uri !== "string") throw failure("discovery gave no jwks_uri");
+  if (document.issuer !== issuer) {
+    throw failure("discovery names another issuer than the configured one; compare them, trailing slash included");
+  }
+  const url = parseKeyUrl(document.jwks_uri, new URL(address));
+  if (!url) throw failure("discovery gave a jwks_uri that is not https");
+  return url.href;
+}
+
+function lifetimeOf(headers: Headers, { ttl, minTtl, maxTtl }: CacheSettings): number | undefined {
+  const control = headers.get("cache-control");
+  if (control === null) return undefined;
+  const maxAge = /\bno-(?:cache|store)(?![=\w])/i.test(control)
+    ? "0"
+    : /(?:^|[\s,])max-age="?(\d+)/i.exec(control)?.[1];
+  if (maxAge === undefined) return ttl;
+  const age = Math.max(0, Number(headers.get("age")) || 0);
+  return Math.min(maxTtl, Math.max(minTtl, Number(maxAge) - age || 0));
+}
+
+function within<T>(seconds: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  return withDeadline(seconds, work, () => failure("the provider did not answer in time"));
+}
+
+async function fetchRecord(
+  context: CacheContext,
+  location: KeyLocation,
+  held: KeyRecord | undefined,
+  failures: number,
+  signal: AbortSignal,
+): Promise<KeyRecord> {
+  const { settings } = context;
+  // The time of asking, not of the answer: the keys cannot be newer than this for certain.
+  const fetchedAt = context.now();
+  let url = location.kind === "discovery" ? held?.url : location.url;
+  let discoveredAt = held?.discoveredAt ?? fetchedAt;
+  let mayRediscover = location.kind === "discovery";
+  const rediscover = async (deadline: AbortSignal): Promise<string> => {
+    mayRediscover = false;
+    const found = await discover(context, location.url, deadline);
+    discoveredAt = fetchedAt;
+    return found;
+  };
+  const mayHaveMoved = failures >= FAILURES_BEFORE_REDISCOVERY || fetchedAt - discoveredAt > settings.maxTtl * 1000;
+  if (url && mayRediscover && mayHaveMoved) {
+    // Broken discovery must not cost us a key URL that still works.
+    url = await within(settings.timeout / 2, rediscover).catch(() => url);
+  }
+  url ??= await rediscover(signal);
+
+  const validator = url === held?.url ? held.etag : undefined;
+  let answer = await download(context, url, signal, validator);
+  if (mayRediscover && [404, 410].includes(answer.status)) {
+    url = await rediscover(signal);
+    answer = await download(context, url, signal);
+  }
+
+  const { status, headers, text } = answer;
+  const lifetime = lifetimeOf(headers, settings);
+  const stamp = {
+    url,
+    discoveredAt,
+    fetchedAt,
+    lifetime: lifetime ?? settings.ttl,
+    revision: (held?.revision ?? 0) + 1,
+  };
+  if (status === 304 && held && validator) return { ...held, ...stamp, lifetime: lifetime ?? held.lifetime };
+  // S3, which serves ALB's keys, says 403 for a name that it does not have.
+  const isAbsent = location.kind === "single" && (status === 404 || (status === 403 && !held?.set.keys.length));
+  if (isAbsent) return { ...stamp, set: NO_KEYS };
+  if (status !== 200) throw failure(`the provider answered HTTP ${status}`);
+  const set = await skipDamagedKeys(readKeySet(text, { published: true }), context.importKey);
+  return { ...stamp, etag: headers.get("etag") ?? undefined, set: requireKeys(set) };
+}
+
+/** Asks the provider once, under one deadline. The error's message is safe to show. */
+export async function askProvider(
+  context: CacheContext,
+  location: KeyLocation,
+  held: KeyRecord | undefined,
+  failures: number,
+): Promise<KeyRecord> {
+  try {
+    return await within(context.settings.timeout, (signal) => fetchRecord(context, location, held, failures, signal));
+  } catch (error) {
+    throw failure(error instanceof JotgateError ? error.message : "the provider could not be reached");
+  }
+}

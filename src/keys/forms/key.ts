@@ -1,0 +1,69 @@
+import { JotgateError } from "../../base/errors.ts";
+import type { Bytes } from "../../token/base64.ts";
+import type { Algorithm, KeyKind } from "./algorithms.ts";
+
+/** PEM, base64 or JSON text; a JWK, JWKS or map from kid to PEM; or a list of these. */
+export type KeyInput = string | object;
+
+/** The members of a JWK that hold its mathematics, spelled as RFC 7518 asks. */
+export interface KeyMaterial {
+  kty: string;
+  crv?: string;
+  n?: string;
+  e?: string;
+  x?: string;
+  y?: string;
+  k?: string;
+}
+
+/** A verifying key, whatever form it came in. */
+export interface Key {
+  kind: KeyKind;
+  material: KeyMaterial;
+  algorithms: readonly Algorithm[];
+  kid?: string;
+  alg?: string;
+  /** Entra ties each key to one issuer, or to a template of issuers. */
+  issuer?: string;
+  /** When its certificate ends, in seconds. Reported, never enforced: the provider's list decides. */
+  notAfter?: number;
+}
+
+export interface SkippedKey {
+  kid?: string;
+  reason: string;
+}
+
+export interface KeySet {
+  keys: readonly Key[];
+  skipped: readonly SkippedKey[];
+}
+
+const MIN_RSA_BITS = 2048;
+const MAX_RSA_BITS = 16_384;
+
+export function unusable(reason: string): JotgateError {
+  return new JotgateError("config_invalid", reason);
+}
+
+export function stripLeadingZeros(bytes: Bytes): Bytes {
+  const start = bytes.findIndex((byte) => byte !== 0);
+  return bytes.subarray(start < 0 ? bytes.length : start);
+}
+
+/** A big-endian number in exactly `size` bytes, if it fits. */
+export function toWidth(bytes: Bytes, size: number): Bytes | undefined {
+  const digits = stripLeadingZeros(bytes);
+  if (digits.length > size) return undefined;
+  const padded = new Uint8Array(size);
+  padded.set(digits, size - digits.length);
+  return padded;
+}
+
+export function checkRsaSize(modulus: Bytes): void {
+  const digits = stripLeadingZeros(modulus);
+  const bits = digits.length * 8 + 24 - Math.clz32(digits[0] ?? 0x80);
+  if (bits < MIN_RSA_BITS)
+    throw unusable(`the RSA key is too weak: it has ${bits} bits, and ${MIN_RSA_BITS} are needed`);
+  if (bits > MAX_RSA_BITS) throw unusable(`the RSA key has over ${MAX_RSA_BITS} bits`);
+}

@@ -1,0 +1,131 @@
+import { JotgateError } from "../../base/errors.ts";
+import type { ConfigSource } from "../../config/load.ts";
+import type { Options } from "../../core/core.ts";
+import { type Allowed, ANONYMOUS, type Decision, type Gate } from "../../gate/gate.ts";
+import { foldHeaderName, type GateRequest } from "../../gate/request.ts";
+import { stringifyJson } from "../../token/json.ts";
+import { type HttpEvent, readEvent } from "./event.ts";
+import { safePath } from "./event-path.ts";
+import { isScheduledEvent, refreshKeys, startLambda } from "./start.ts";
+
+export interface AuthorizerEvent extends HttpEvent {
+  type?: string;
+  methodArn?: string;
+  authorizationToken?: string;
+}
+
+/** REST APIs take nothing else in a context. */
+type Context = Record<string, string | number | boolean>;
+
+export interface PolicyResult {
+  principalId: string;
+  policyDocument: {
+    Version: "2012-10-17";
+    Statement: { Action: "execute-api:Invoke"; Effect: "Allow" | "Deny"; Resource: string }[];
+  };
+  context: Context;
+}
+
+export interface SimpleResult {
+  isAuthorized: boolean;
+  context: Context;
+}
+
+export interface Authorizer {
+  (event: { "detail-type": string }, context?: unknown): Promise<unknown>;
+  (event: AuthorizerEvent, context?: unknown): Promise<PolicyResult | SimpleResult>;
+}
+
+const METHOD_ARN = /^(arn:[^/]+\/[^/]+)\/([^/]+)(\/.*)?$/s;
+const MAX_RESOURCE_LENGTH = 512;
+const GATEWAYS_OWN_KEYS = ["claims", "principalId", "integrationLatency", "jotgateError"];
+
+function parseArn(arn: string | undefined): { stageArn: string; method: string; path: string } {
+  const [, stageArn, method, path] = METHOD_ARN.exec(arn ?? "") ?? [];
+  if (!stageArn || !method)
+    throw new JotgateError("request_invalid", "The event is not an API Gateway authorizer event.");
+  // A WebSocket API's ARN ends in its route key, such as $connect, where others have a method and a path.
+  if (method[0] === "$") return { stageArn, method: "GET", path: safePath(`/${method}${path ?? ""}`) };
+  return { stageArn, method, path: safePath(path ?? "/") };
+}
+
+function requestIn(event: AuthorizerEvent, gate: Gate): GateRequest {
+  if (event.version === "2.0") return readEvent(event);
+  const { method, path } = parseArn(event.methodArn);
+  if (event.type === "TOKEN") {
+    const [tokenHeader] = gate.locations.headerNames;
+    const header = (name: string): string | undefined => (name === tokenHeader ? event.authorizationToken : undefined);
+    return { method, path, query: "", header, headerNames: () => [] };
+  }
+  const request = readEvent({ httpMethod: method, path, ...event, resource: undefined });
+  // The event's path may begin with a custom domain's base path, which the ARN leaves out.
+  if (request.path.endsWith(path)) return { ...request, path };
+  // serverless-offline puts the resource's template in the ARN, where AWS puts the path.
+  return path === event.resource ? request : { ...request, otherPath: path };
+}
+
+function contextOf({ verified, identity }: Allowed, gate: Gate): Context {
+  // A claim must not pass for an identity header whose own claim is absent.
+  const ours = gate.identity.names.map(foldHeaderName);
+  const claims = Object.entries(verified?.payload ?? {})
+    .filter(([name]) => !GATEWAYS_OWN_KEYS.includes(name) && !ours.includes(foldHeaderName(name)))
+    .map(([name, value]) => [
+      name,
+      typeof value === "object" || typeof value === "bigint" ? stringifyJson(value) : value,
+    ]);
+  return Object.fromEntries([...claims, ...identity]);
+}
+
+function policy(Effect: "Allow" | "Deny", arn: string, principalId: string, context: Context): PolicyResult {
+  const Resource = arn.length > MAX_RESOURCE_LENGTH ? `${arn.slice(0, MAX_RESOURCE_LENGTH - 1)}*` : arn;
+  return {
+    principalId,
+    policyDocument: { Version: "2012-10-17", Statement: [{ Action: "execute-api:Invoke", Effect, Resource }] },
+    context,
+  };
+}
+
+function refusal(event: AuthorizerEvent, error: JotgateError): PolicyResult | SimpleResult {
+  // API Gateway answers 401 to exactly this message, and 500 to any other.
+  if (error.status === 401 || error.code === "too_large") throw new Error("Unauthorized");
+  if (error.status >= 500) throw error;
+  const context = { jotgateError: error.code };
+  if (event.version === "2.0") return { isAuthorized: false, context };
+  return policy("Deny", event.methodArn as string, "anonymous", context);
+}
+
+function reply(
+  event: AuthorizerEvent,
+  request: GateRequest,
+  decision: Decision,
+  gate: Gate,
+): PolicyResult | SimpleResult {
+  if (decision.outcome === "refuse") return refusal(event, decision.error);
+  const allowed = decision.outcome === "allow" ? decision : ANONYMOUS;
+  const context = contextOf(allowed, gate);
+  if (event.version === "2.0") return { isAuthorized: true, context };
+
+  const { verified } = allowed;
+  const sub = verified?.payload.sub;
+  const principalId = sub && typeof sub !== "object" ? String(sub) : verified ? "unnamed" : "anonymous";
+  const arn = event.methodArn as string;
+  // The gateway may reuse a policy for other routes, so it covers them only where it is right for them all.
+  if (verified && gate.allowsEverywhere(verified))
+    return policy("Allow", `${parseArn(arn).stageArn}/*`, principalId, context);
+  if (!/[*?]/.test(arn) || gate.reportOnly) return policy("Allow", arn, principalId, context);
+  const error = new JotgateError("request_invalid", "A policy would read the * or ? in this path as a wildcard.");
+  gate.logRefusal(request, error);
+  return refusal(event, error);
+}
+
+/** An API Gateway authorizer: REST TOKEN and REQUEST, HTTP API 1.0, and HTTP API 2.0 with simple responses. */
+export function createAuthorizer(config?: ConfigSource, options: Options = {}): Authorizer {
+  const core = startLambda(config, options);
+  return (async (event: AuthorizerEvent) => {
+    if (isScheduledEvent(event)) return refreshKeys(core);
+    if (core instanceof JotgateError) throw core;
+    const { gate } = core;
+    const request = { ...requestIn(event, gate), passesPreflights: true };
+    return reply(event, request, await gate.decide(request), gate);
+  }) as Authorizer;
+}

@@ -1,0 +1,80 @@
+import { configError, JotgateError } from "../../base/errors.ts";
+import { cloudFrontRefuses } from "../../config/cloudfront-headers.ts";
+import type { ConfigSource } from "../../config/load.ts";
+import type { Core, Options } from "../../core/core.ts";
+import { reportBadConfig } from "../../core/deployment.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES } from "../../gate/request.ts";
+import { problemOf } from "../../http/problem.ts";
+import { placeOf } from "../../io/validate.ts";
+import { joinHeaders } from "./event.ts";
+import { startLambda } from "./start.ts";
+
+type EdgeHeaders = Record<string, { key?: string; value: string }[]>;
+
+export interface EdgeRequest {
+  method: string;
+  uri: string;
+  querystring: string;
+  headers: EdgeHeaders;
+}
+
+export interface EdgeResponse {
+  status: string;
+  headers: EdgeHeaders;
+  body?: string;
+}
+
+export type EdgeHandler = <Request extends EdgeRequest>(
+  event: { Records: { cf: { request: Request } }[] },
+  context?: unknown,
+) => Promise<Request | EdgeResponse>;
+
+/** CloudFront refuses a change to a read-only header, so each keeps the spelling that it came with. */
+function toEdgeHeaders(pairs: HeaderPairs, original: EdgeHeaders = {}): EdgeHeaders {
+  const headers = new Map<string, EdgeHeaders[string]>();
+  for (const [name, value] of pairs) {
+    headers.set(name, [...(headers.get(name) ?? []), { key: original[name]?.[0]?.key ?? name, value }]);
+  }
+  return Object.fromEntries(headers);
+}
+
+function refusal(error: JotgateError, corsHeaders: HeaderPairs = []): EdgeResponse {
+  const { status, headers, body } = problemOf(error);
+  return { status: String(status), headers: toEdgeHeaders([...headers, ...corsHeaders]), body };
+}
+
+function fitForCloudFront(core: Core | JotgateError, options: Options): Core | JotgateError {
+  const name = core instanceof JotgateError ? undefined : core.gate.identity.names.find(cloudFrontRefuses);
+  if (!name) return core;
+  const place = placeOf("config", ["forward", "headers", name]);
+  return reportBadConfig(configError(place, "Lambda@Edge may not set this header; choose another name"), options);
+}
+
+/** A Lambda@Edge viewer-request check. Lambda@Edge has no variables, so the config is the one in the bundle. */
+export function createEdgeHandler(config: ConfigSource, options: Options = {}): EdgeHandler {
+  const core = fitForCloudFront(startLambda(config, { env: {}, ...options }), options);
+  return async (event) => {
+    if (core instanceof JotgateError) return refusal(core);
+    const viewer = event.Records?.[0]?.cf?.request;
+    if (!viewer) return refusal(new JotgateError("request_invalid", "The event is not a CloudFront request."));
+    const { gate } = core;
+    const pairs = Object.entries(viewer.headers).flatMap(([name, copies]) =>
+      copies.map(({ value }): [string, string] => [name.toLowerCase(), value]),
+    );
+    const joined = joinHeaders(pairs);
+    const request: GateRequest = {
+      method: viewer.method,
+      path: viewer.uri,
+      query: viewer.querystring ?? "",
+      header: (name) => joined.get(name),
+      headerNames: () => joined.keys(),
+    };
+    const decision = await gate.decide(request);
+    if (decision.outcome === "refuse") return refusal(decision.error, gate.cors?.headers(request));
+    if (decision.outcome === "preflight")
+      return { status: "204", headers: toEdgeHeaders(gate.cors?.headers(request) ?? []) };
+    const judged = pairs.filter(([name]) => !PATH_OVERRIDES.includes(foldHeaderName(name)));
+    const { headers, query } = gate.rewrite(judged, request.query, decision);
+    return { ...viewer, headers: toEdgeHeaders(headers, viewer.headers), querystring: query };
+  };
+}

@@ -1,0 +1,25 @@
+import { JotgateError } from "../../base/errors.ts";
+import { type ConfigSource, readVariable } from "../../config/load.ts";
+import type { Core, Options } from "../../core/core.ts";
+import { startDeployment } from "../../core/deployment.ts";
+import { nodePlatform } from "../node/platform.ts";
+import { dynamoStore } from "./dynamo-store.ts";
+
+/** Lambda freezes once it has answered, so there is no `waitUntil` to leave work to. */
+export function startLambda(config: ConfigSource | undefined, options: Options): Core | JotgateError {
+  const { env = process.env, now } = options;
+  const table = readVariable(env, "JOTGATE_TABLE");
+  const store = options.store ?? (typeof table === "string" ? dynamoStore({ table, env, now }) : undefined);
+  return startDeployment(config, { ...options, store, waitUntil: undefined }, nodePlatform);
+}
+
+export function isScheduledEvent(event: object): boolean {
+  return "detail-type" in event && event["detail-type"] === "Scheduled Event";
+}
+
+/** For the EventBridge schedule. Gives counts only, because Lambda's console shows the result. */
+export async function refreshKeys(core: Core | JotgateError): Promise<{ issuers: number; failing: number }> {
+  if (core instanceof JotgateError) throw core;
+  const statuses = await core.keys.refresh();
+  return { issuers: statuses.length, failing: statuses.filter((status) => status.lastError).length };
+}

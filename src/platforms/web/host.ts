@@ -1,0 +1,11 @@
+import type { Host } from "../../http/host.ts";
+import { sendWithFetch } from "../../http/proxy/origin-fetch.ts";
+
+const addressHeader = "cf-connecting-ip";
+
+export const workersHost: Host = {
+  addressHeader,
+  clientAddress: (request) => request.headers.get(addressHeader) ?? undefined,
+  send: (request) => sendWithFetch(globalThis.fetch, request),
+  passesWebSockets: true,
+};

@@ -1,0 +1,16 @@
+import { MAX_SUBJECT } from "./checks.ts";
+import { definePreset, names } from "./preset.ts";
+
+export const apple = definePreset({
+  name: "apple",
+  options: { clientId: names },
+  entries: ({ clientId }) => [
+    {
+      issuer: "https://appleid.apple.com",
+      audience: clientId,
+      jwksUri: "https://appleid.apple.com/auth/keys",
+      algorithms: ["RS256"],
+      maxSubjectLength: MAX_SUBJECT,
+    },
+  ],
+});

@@ -1,0 +1,20 @@
+import { oneOrMany } from "../io/schema.ts";
+import { toList } from "../token/json.ts";
+import { clientIs } from "./checks.ts";
+import { definePreset, host, names, optionalNames } from "./preset.ts";
+
+export const auth0 = definePreset({
+  name: "auth0",
+  options: { domain: oneOrMany(host), audience: names, clientId: optionalNames, typ: optionalNames },
+  hasOpenSignUp: true,
+  entries: ({ domain, audience, clientId, typ }) =>
+    toList(domain).map((name) => ({
+      issuer: `https://${name}/`,
+      audience,
+      jwksUri: `https://${name}/.well-known/jwks.json`,
+      algorithms: ["RS256", "PS256"],
+      typ,
+      // The default profile names the client in azp, the RFC 9068 profile in client_id.
+      rules: clientId === undefined ? [] : [clientIs(clientId, (claims) => claims.azp ?? claims.client_id)],
+    })),
+});

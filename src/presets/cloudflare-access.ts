@@ -1,0 +1,12 @@
+import { matching } from "../io/schema.ts";
+import { definePreset, names } from "./preset.ts";
+
+export const cloudflareAccess = definePreset({
+  name: "cloudflare-access",
+  options: { team: matching(/^[a-z\d-]+$/, "the team's name"), audience: names },
+  entries({ team, audience }) {
+    const issuer = `https://${team}.cloudflareaccess.com`;
+    const jwksUri = `${issuer}/cdn-cgi/access/certs`;
+    return [{ issuer, audience, jwksUri, algorithms: ["RS256"], mandatory: { ".type": "app" } }];
+  },
+});

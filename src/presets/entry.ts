@@ -1,0 +1,57 @@
+import type { Algorithm, Family } from "../keys/forms/algorithms.ts";
+import type { KeyInput } from "../keys/forms/key.ts";
+import type { SecretOptions } from "../keys/forms/secret.ts";
+import type { Conditions } from "../token/condition.ts";
+import type { JwtHeader } from "../token/decode.ts";
+import type { TokenContent } from "../token/parse.ts";
+
+/** Checks a signature somewhere else, such as a KMS. Only `true` accepts. */
+export type SignatureHook = (
+  signingInput: Uint8Array<ArrayBuffer>,
+  signature: Uint8Array<ArrayBuffer>,
+  header: JwtHeader,
+) => boolean | Promise<boolean>;
+
+/** A provider's check that conditions cannot express. Failing it is `claim_invalid`. */
+export interface TokenRule {
+  name: string;
+  expected: unknown;
+  read(token: TokenContent): unknown;
+  accepts(value: unknown): boolean;
+  refusal: string;
+}
+
+/** One issuer: what an ordinary entry of the config can say, and then what only presets and our own tokens need. */
+export interface IssuerSpec extends SecretOptions {
+  issuer: string | false;
+  audience: string | string[] | false;
+  name?: string;
+  jwksUri?: string;
+  keys?: KeyInput;
+  secret?: string;
+  verifySignature?: SignatureHook;
+  algorithms?: (Algorithm | Family)[];
+  typ?: string | string[];
+  requireExp?: boolean;
+  leeway?: number;
+  maxAge?: number;
+  claims?: Conditions;
+
+  /** Kept apart from `claims` so that a user's conditions add to these and never replace them. */
+  mandatory?: Conditions;
+  mandatoryHeader?: Conditions;
+  rules?: TokenRule[];
+  /** Times that must be present and not in the future. */
+  pastClaims?: string[];
+  /** `sub` must be a string of 1 to this many characters. */
+  maxSubjectLength?: number;
+  maxLifetime?: number;
+  requireKid?: boolean;
+  keyPerKid?: boolean;
+  /** Fills the {tenantid} of a key's `issuer`, which must then be this entry's. */
+  keyTenant?: string;
+  /** ALB puts `iss` and `exp` in the header. */
+  claimsInHeader?: boolean;
+  /** A condition on `email`, wherever it is set, holds only if `email_verified` is true. */
+  emailNeedsProof?: boolean;
+}

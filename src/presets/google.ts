@@ -1,0 +1,26 @@
+import { MAX_SUBJECT, pin, pinsOneOf } from "./checks.ts";
+import { definePreset, optionalNames, refuseConfig } from "./preset.ts";
+
+export const google = definePreset({
+  name: "google",
+  options: { clientId: optionalNames, audience: optionalNames, hostedDomain: optionalNames, email: optionalNames },
+  entries({ clientId, audience, hostedDomain, email, claims }) {
+    const accepted = clientId ?? audience;
+    if (!accepted || (clientId && audience)) {
+      refuseConfig("needs clientId (for users) or audience (for service accounts)");
+    }
+    if (audience && !email && !pinsOneOf(claims, ["sub", "email"])) {
+      refuseConfig("anyone's service account can ask for your audience; add email, or a condition on .sub");
+    }
+    return ["https://accounts.google.com", "accounts.google.com"].map((issuer) => ({
+      issuer,
+      audience: accepted,
+      jwksUri: "https://www.googleapis.com/oauth2/v3/certs",
+      algorithms: ["RS256"],
+      maxSubjectLength: MAX_SUBJECT,
+      // Anyone can open an account under someone else's address.
+      emailNeedsProof: true,
+      mandatory: { ...pin({ ".hd": hostedDomain, ".email": email }), ...(email && { ".email_verified": true }) },
+    }));
+  },
+});

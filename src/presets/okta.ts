@@ -1,0 +1,26 @@
+import * as v from "valibot";
+import { ABSENT, PRESENT, pin } from "./checks.ts";
+import { definePreset, host, names, optionalNames, refuseConfig, slug, tokenKind } from "./preset.ts";
+
+export const okta = definePreset({
+  name: "okta",
+  options: {
+    domain: host,
+    server: v.optional(v.union([slug, v.literal(false)], "must be a server id, or false for the org server")),
+    audience: names,
+    clientId: optionalNames,
+    tokenUse: v.optional(tokenKind),
+  },
+  entries({ domain, server = "default", audience, clientId, tokenUse = "access" }) {
+    if (!server && tokenUse === "access") {
+      refuseConfig('the org server\'s access tokens cannot be verified; set "tokenUse": "id"');
+    }
+    const issuer = server ? `https://${domain}/oauth2/${server}` : `https://${domain}`;
+    const mandatory =
+      tokenUse === "id"
+        ? { ".cid": ABSENT, ...pin({ ".aud": clientId }) }
+        : { ".cid": PRESENT, ...pin({ ".cid": clientId }) };
+    const jwksUri = `${issuer}${server ? "" : "/oauth2"}/v1/keys`;
+    return [{ issuer, audience, jwksUri, algorithms: ["RS256"], requireKid: true, mandatory }];
+  },
+});

@@ -1,0 +1,40 @@
+import * as v from "valibot";
+import { JotgateError } from "../base/errors.ts";
+import { list, matching, oneOrMany, text } from "../io/schema.ts";
+import type { Conditions } from "../token/condition.ts";
+import type { IssuerSpec } from "./entry.ts";
+
+export type OptionsOf<Options extends v.ObjectEntries> = v.InferOutput<v.StrictObjectSchema<Options, undefined>>;
+
+export interface Preset<Name extends string = string, Options extends v.ObjectEntries = v.ObjectEntries> {
+  name: Name;
+  /** Its own options. The config adds those that every entry has. */
+  options: Options;
+  /** One entry for each issuer that the options stand for. */
+  entries(config: OptionsOf<Options> & { claims?: Conditions }): IssuerSpec[];
+  /** A condition on `email` draws a warning, unless `email_verified` has one too. */
+  hasOpenSignUp?: boolean;
+  /** Its `scp` is one string, so a condition on that draws a warning. */
+  joinsScp?: boolean;
+}
+
+export function definePreset<const Name extends string, const Options extends v.ObjectEntries>(
+  preset: Preset<Name, Options>,
+): Preset<Name, Options> {
+  return preset;
+}
+
+export function refuseConfig(problem: string): never {
+  throw new JotgateError("config_invalid", problem);
+}
+
+export const names = oneOrMany(text);
+export const optionalNames = v.optional(names);
+export const audienceOrWaiver = v.union(
+  [text, list(text), v.literal(false)],
+  "must be a string, a list of strings, or false to waive the check",
+);
+export const host = matching(/^[a-z\d][a-z\d.-]*(?::\d+)?$/, "a lower-case host name, without https:// or a path");
+export const slug = matching(/^[\w.:-]+$/, "an identifier, not a URL");
+export const digits = matching(/^\d+$/, "a string of digits");
+export const tokenKind = v.picklist(["access", "id"]);
