@@ -1,6 +1,6 @@
 import { globSync, readFileSync } from "node:fs";
 
-export const DOC_FILES = ["README.md", ...globSync(["docs/*.md", "functions/**/README.md"])];
+export const DOC_FILES = ["README.md", "CONTRIBUTING.md", ...globSync(["docs/*.md", "functions/**/README.md"])];
 
 export function codeBlocks(file, language) {
   const blocks = readFileSync(file, "utf8").matchAll(/^```(\w*)\n(.*?)^```/gms);
