@@ -65,6 +65,8 @@ onPlatforms((platform) => {
     const long = `${"%2541%2F;/".repeat(1000)}x`;
     const paths = {
       "/files/%41%2F%5C%3B//./%252e;%09%20/../%23": 400,
+      "/files/%41%2F%5C%3B//./%252e;%09%20/%23": 400,
+      "files/a": 400,
       [`/files/${long}`]: 200,
       [`/other/${long}`]: 401,
       [`/a/${long}`]: 400,

@@ -420,3 +420,15 @@ test.each([
 ])("%j would admit too many, and is config_invalid", (entry) => {
   expect(thrownBy(() => createVerifier({ issuers: [entry] })).code).toBe("config_invalid");
 });
+
+test.each([
+  [{ preset: "firebase", kind: "app-check" }, "App Check needs projectNumbers"],
+  [{ preset: "firebase", kind: "app-check", projectNumbers: "1", tenant: "t" }, "has no tenant"],
+  [{ preset: "firebase", projectIds: "p", projectNumbers: "1" }, "projectNumbers goes with"],
+  [{ preset: "okta", domain: "t.okta.com", server: false, audience: "a" }, "cannot be verified"],
+  [{ preset: "google" }, "needs clientId"],
+  [{ preset: "google", clientId: "a", audience: "b", email: "a@a.test" }, "needs clientId"],
+  [{ ...CASES["aws-alb"].entry, signer: [ALB, ALB.replace("eu-west-1", "us-east-1")] }, "same region"],
+])("%j is refused: %s", (entry, words) => {
+  expect(thrownBy(() => createVerifier({ issuers: [entry] })).message).toContain(words);
+});

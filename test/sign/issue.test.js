@@ -211,12 +211,14 @@ onPlatforms((platform) => {
     );
   });
 
-  test("a token signed with our key elsewhere cannot refresh without iat", async () => {
-    const { refresh } = await setUp();
-    expect(
-      (await refresh(await sign({ iss: "https://auth.test", aud: "api", exp: NOW + 60 }, { key: first.pem }))).code,
-    ).toBe("claim_refused");
-  });
+  test.each([{}, { orig_iat: NOW }, { iat: NOW, orig_iat: "now" }])(
+    "a token signed with our key elsewhere cannot refresh with the times %j",
+    async (times) => {
+      const { refresh } = await setUp();
+      const token = await sign({ iss: "https://auth.test", aud: "api", exp: NOW + 60, ...times }, { key: first.pem });
+      expect((await refresh(token)).code).toBe("claim_refused");
+    },
+  );
 });
 
 test("unsafeAcceptUnsigned never covers our own issuer", async () => {

@@ -79,6 +79,10 @@ describe.each([
     [{ secret: SECRET, header: { alg: "none" } }, "options.header.alg"],
     [{ secret: SECRET, expiresIn: "1h" }, "number of seconds"],
     [{ secret: SECRET, key: rsa.pem }, "exactly one"],
+    [{ key: [] }, "holds no key"],
+    [{ key: [5] }, "neither key text nor a JWK"],
+    // PKCS#8 around an Ed25519 seed of 31 bytes.
+    [{ key: Buffer.from(`302d020100300506032b65700421041f${"01".repeat(31)}`, "hex").toString("base64") }, "cut short"],
   ])("refusal %#: %s", async (options, words) => {
     await expect(signHere({}, options)).rejects.toMatchObject({
       code: "config_invalid",
@@ -102,6 +106,14 @@ describe.each([
 
 test.each([[null], [[]], [{ exp: "soon" }], [{ iat: Number.NaN }]])("the claims %j are refused", async (claims) => {
   expect(await verdict(sign(claims, { secret: SECRET }))).toBe("request_invalid");
+});
+
+test("an encrypted key needs its passphrase, a signer must give bytes, and a token has a limit", async () => {
+  await expect(sign({}, { key: encrypted })).rejects.toThrow("give its passphrase");
+  await expect(sign({}, { alg: "RS256", signer: () => new Uint8Array() })).rejects.toThrow("signature's bytes");
+  for (const options of [{ secret: SECRET }, { alg: "RS256", signer: () => new Uint8Array(1) }]) {
+    expect(await verdict(sign({ a: "a".repeat(100_000) }, options))).toBe("too_large");
+  }
 });
 
 test("a signer may give ECDSA in DER, as a KMS does, or side by side", async () => {

@@ -107,6 +107,16 @@ test("a public key is never an HMAC secret, and a token's own key is ignored", a
   );
 });
 
+test("a key is used only for the algorithm that it declares", async () => {
+  const { pem, jwk } = keyPair("RSA");
+  const keys = [
+    { ...jwk, kid: "a", alg: "RS256" },
+    { ...keyPair("RSA", "other").jwk, kid: "b" },
+  ];
+  const token = await mint({}, { key: pem, kid: "a", alg: "PS256" });
+  expect(await verdict(verifierFor({ secret: undefined, keys }).verify(token))).toBe("algorithm_refused");
+});
+
 test("only the named issuer's keys are tried", async () => {
   const verifier = verifierFor({}, { issuers: [ISSUER, { issuer: "b", audience: "api", secret: `${SECRET}!` }] });
   expect(await verdict(verifier.verify(await mint({ iss: "b" })))).toBe("signature_invalid");

@@ -156,6 +156,28 @@ onEveryFront((platform) => {
     expect(json).toMatchObject({ status: 400, code: "request_invalid", detail: expect.stringContaining(words) });
   });
 
+  test("a body that calls itself JSON must be, and a field may not be in both the body and the query", async () => {
+    const notJson = await app.request("/verify", { body: "token: a", headers: { "content-type": "application/json" } });
+    const twice = await app.request("/verify?scopes=a", { json: { token, scopes: ["c"] } });
+    expect([notJson.json.detail, twice.json.detail]).toEqual([
+      expect.stringContaining("not valid JSON"),
+      expect.stringContaining("both the query and the body"),
+    ]);
+  });
+
+  test("a form of over 200 fields is too_large", async () => {
+    const field = '--b\r\nContent-Disposition: form-data; name="scopes"\r\n\r\na\r\n';
+    const multipart = (count) => ({
+      body: `${field.repeat(count)}--b--\r\n`,
+      headers: { "content-type": "multipart/form-data; boundary=b" },
+    });
+    const form = (count) => ({ body: Array(count).fill("scopes=a").join("&") });
+    const answers = [multipart(200), multipart(201), form(200), form(202)].map((init) =>
+      app.request("/verify", { ...init, token }),
+    );
+    expect((await Promise.all(answers)).map(({ status }) => status)).toEqual([200, 413, 200, 413]);
+  });
+
   test("each limit is too_large once passed", async () => {
     const bodies = [
       { token: "a".repeat(128 * 1024 + 1) },

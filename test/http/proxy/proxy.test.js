@@ -1,8 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import { createApp } from "jotgate/hono";
+import { createHandler } from "jotgate/lambda";
 import { afterEach, beforeEach, expect, onTestFinished, test } from "vitest";
 import { bundleWorker, startWorkerd } from "../../../scripts/workerd.ts";
+import { HTTP_FRONTS } from "../../support/events.js";
 import { freePort, send, startOrigin } from "../../support/http.js";
 import { onEveryFront } from "../../support/platforms.js";
 import { ISSUER, mint } from "../../support/tokens.js";
@@ -177,7 +179,9 @@ onEveryFront((platform) => {
   test("an origin's base path cannot be left", async () => {
     const app = await deploy({}, { origin: `${origin.url}/base/` });
     expect((await app.request("/a?b=..", { token })).json.url).toBe("/base/a?b=..");
-    expect((await app.request("/..%2Fsecret", { token })).json.code).toBe("request_invalid");
+    for (const path of ["/..%2Fsecret", `/${"%252541%252F;/".repeat(600)}..%2Fsecret`]) {
+      expect((await app.request(path, { token })).json.code).toBe("request_invalid");
+    }
   });
 
   test("a dead origin is 502 and a slow one 504", async () => {
@@ -268,6 +272,9 @@ onEveryFront((platform) => {
       ["caddy", nginx],
       ["traefik", nginx],
       ["nginx", { "x-original-uri": "/open" }],
+      ["nginx", { "x-original-method": "GET" }],
+      ["nginx", { ...nginx, "x-original-method": "GET,DELETE" }],
+      ["nginx", { ...nginx, "x-original-uri": "/open?a, /x" }],
       ["nginx", { ...nginx, "x-original-uri": "/café" }],
       ["nginx", { ...nginx, "x-original-uri": "/open, /x" }],
     ];
@@ -307,6 +314,8 @@ onEveryFront((platform) => {
       for (const unit of ['"', "渡"])
         expect((await text(unit, unit === '"' ? 0.5 : 0.333333)).json).toMatchObject(refusal);
       expect((await text("a", 0.99)).status).toBe(200);
+      origin.respond = (_, response) => response.write(Buffer.alloc(7_000_000));
+      expect((await (await deploy()).request("/endless", { token })).json.detail).toContain("6 MB");
     });
   }
 });
@@ -324,4 +333,12 @@ test("a Worker with an old compatibility date, whose fetch has no cache option, 
   const { url, miniflare } = await startWorkerd(bundleWorker("deploy/worker.ts"), options);
   onTestFinished(() => miniflare.dispose());
   expect((await send(url, "/", { token: await mint({ iat: 1, exp: 2 ** 32 }) })).status).toBe(200);
+});
+
+test("a GET's body that the server dropped, or that fetch cannot send, is refused by name", async () => {
+  const config = { routes: [{ path: "/*", auth: "none" }], proxy: { origin: origin.url } };
+  const dropped = await createApp(config, { log() {} }).request("/", { headers: { "content-length": "5" } });
+  const event = HTTP_FRONTS["Function URL"].toEvent("/", { method: "GET", body: "query" });
+  const { body } = await createHandler(config, { fetch, env: {}, log() {} })(event);
+  for (const text of [await dropped.text(), body]) expect(text).toContain("with a body cannot be passed on");
 });

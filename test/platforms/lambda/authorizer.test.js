@@ -78,6 +78,13 @@ test("our own troubles are not a 401", async () => {
   await expect(authorize({})).rejects.toMatchObject({ code: "request_invalid" });
 });
 
+test("an event of another kind is named, and an oversized token is a 401", async () => {
+  await expect(authorize({ type: "TOKEN", methodArn: "arn:other" })).rejects.toThrow(
+    "not an API Gateway authorizer event",
+  );
+  await expect(authorize(rest("/a", { token: "a".repeat(200_000) }))).rejects.toThrow("Unauthorized");
+});
+
 test("the authorizer loads neither Hono nor Node's fetch", () => {
   const script = `
     import { registerHooks } from "node:module";
