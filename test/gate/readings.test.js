@@ -49,6 +49,14 @@ onPlatforms((platform) => {
     }
   });
 
+  test("only an OPTIONS request from a listed origin is a preflight", async () => {
+    const ask = await asking({ ...POLICY, routes: [] });
+    expect([
+      await ask("GET", "/a", PREFLIGHT),
+      await ask("OPTIONS", "/a", { ...PREFLIGHT, origin: "https://other.test" }),
+    ]).toEqual([401, 401]);
+  });
+
   test("an empty parameter needs a token, but names no user", async () => {
     const ask = await asking(POLICY);
     expect([await ask("GET", "/users/"), await ask("GET", "/users/", {}, await mint())]).toEqual([401, 200]);

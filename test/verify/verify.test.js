@@ -117,6 +117,12 @@ test("a key is used only for the algorithm that it declares", async () => {
   expect(await verdict(verifierFor({ secret: undefined, keys }).verify(token))).toBe("algorithm_refused");
 });
 
+test("a token whose kid names a skipped key is not tried against the keys that have none", async () => {
+  const { pem, jwk } = keyPair("RSA");
+  const verifier = verifierFor({ secret: undefined, keys: [jwk, { ...jwk, kid: "a", use: "enc" }] });
+  expect(await verdict(verifier.verify(await mint({}, { key: pem, kid: "a" })))).toBe("key_not_found");
+});
+
 test("only the named issuer's keys are tried", async () => {
   const verifier = verifierFor({}, { issuers: [ISSUER, { issuer: "b", audience: "api", secret: `${SECRET}!` }] });
   expect(await verdict(verifier.verify(await mint({ iss: "b" })))).toBe("signature_invalid");
