@@ -1,5 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, rmSync, writeFileSync } from "node:fs";
+import { buildSync } from "esbuild";
 import manifest from "../package.json" with { type: "json" };
 import { openApiDocument } from "../src/http/api/openapi.ts";
 import { inspectorPage } from "./inspector.ts";
@@ -17,4 +18,13 @@ writeFileSync("config.schema.json", `${JSON.stringify(configJsonSchema())}\n`);
 
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"], { stdio: "inherit" });
+// As one file, the command starts in half the time.
+buildSync({
+  entryPoints: ["src/cli/main.ts"],
+  outfile: manifest.bin.jotgate,
+  bundle: true,
+  packages: "external",
+  platform: "node",
+  format: "esm",
+});
 chmodSync(manifest.bin.jotgate, 0o755);

@@ -27,7 +27,7 @@ const USUAL_NAMES = new Set("alg typ kid iss sub aud exp nbf iat jti azp sid sco
 /** Any other name may get a hidden class of its own, and a number an array that reaches up to it. */
 function weighName(name: string): number {
   if (USUAL_NAMES.has(name)) return 40;
-  return name < ":" ? 400 : 160 + 2 * name.length;
+  return name < ":" ? 400 : 190 + 2 * name.length;
 }
 
 /** A high guess at the heap that a value takes: "[{},{}]" weighs far more than its text. */

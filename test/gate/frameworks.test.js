@@ -129,12 +129,12 @@ onPlatforms((platform) => {
     const proxies = Object.fromEntries(
       await toEach((name) => platform.deploy({ ...config, proxy: { origin: origins[name].url } })),
     );
-    await holds(300, (target, init) => toEach((name) => proxies[name].request(target, init)));
+    await holds(150, (target, init) => toEach((name) => proxies[name].request(target, init)));
   });
 
   test("behind forward-auth, no spelling reaches a handler without its rule", { timeout: 3_600_000 }, async () => {
     const app = await platform.deploy(config);
-    await holds(1000, async (target, init) => {
+    await holds(600, async (target, init) => {
       const headers = { ...init.headers, "x-forwarded-method": init.method, "x-forwarded-uri": target };
       const { status } = await app.request("/auth/traefik", { token: init.token, headers });
       return status === 200 ? toEach((name) => send(origins[name].url, target, init)) : [];

@@ -8,6 +8,8 @@ export function useWorkerd() {
   let running;
   beforeAll(async () => {
     running = await startWorkerd(bundleWorker("test/support/test-worker.js"));
+    // Miniflare's own front Worker would double the cost of each request. All that we need of it is one header.
+    running.url = (await running.miniflare.unsafeGetDirectURL()).origin;
   });
   afterAll(() => running.miniflare.dispose());
 
@@ -27,7 +29,11 @@ export function useWorkerd() {
     async deploy(config, { clock = createClock(), ...options } = {}) {
       const id = randomUUID();
       await call("deploy", { id, config, ...options });
-      const headers = () => ({ "x-test-instance": id, "x-test-now": String(clock.now()) });
+      const headers = () => ({
+        "x-test-instance": id,
+        "x-test-now": String(clock.now()),
+        "cf-connecting-ip": "127.0.0.1",
+      });
       return {
         url: running.url,
         headers,

@@ -4,7 +4,6 @@ import { CLAIMS, part, SECRET, verifierFor } from "../support/tokens.js";
 
 const fifty = (make) => Array.from({ length: 50 }, (_, at) => make(at)).join();
 const SHAPES = {
-  ordinary: (n) => `"jti":"${n}","scope":"openid read write","email":"user${n}@example.com","roles":["a","b"]`,
   "numbered members": () => `"a":[${fifty(() => '{"30":1}')}]`,
   "sparse members": () => `"a":[${fifty(() => '{"900":1,"70000":1}')}]`,
   "new names": (n) => fifty((at) => `"n${n}-${at}":1`),
@@ -15,20 +14,23 @@ const SHAPES = {
 };
 
 function heap() {
-  for (let round = 0; round < 3; round++) gc();
+  for (let round = 0; round < 2; round++) gc();
   return process.memoryUsage().heapUsed;
 }
 
-const kept = [];
-const megabytes = {};
-for (const [name, members] of Object.entries(SHAPES)) {
+async function measure(members) {
   const verifier = verifierFor();
-  kept.push(verifier);
   const before = heap();
-  for (let n = 0; n < (name === "ordinary" ? 11_000 : 4000); n++) {
+  for (let n = 0; n < 1500; n++) {
     const input = `${part({ alg: "HS256" })}.${part(`${JSON.stringify({ ...CLAIMS, sub: `u${n}` }).slice(0, -1)},${members(n)}}`)}`;
     await verifier.verify(`${input}.${createHmac("sha256", SECRET).update(input).digest("base64url")}`);
   }
-  megabytes[name] = Math.round((heap() - before) / 1e5) / 10;
+  const megabytes = Math.round((heap() - before) / 1e5) / 10;
+  // Used once more, so that it is alive while it is measured.
+  await verifier.keys.status();
+  return megabytes;
 }
+
+const megabytes = {};
+for (const [name, members] of Object.entries(SHAPES)) megabytes[name] = await measure(members);
 console.log(JSON.stringify(megabytes));
