@@ -1,19 +1,10 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { build, type Plugin } from "esbuild";
-
-/** The page shows only an error's message, so it leaves out the table of codes and statuses. */
-const messagesOnly: Plugin = {
-  name: "messages-only",
-  setup: (bundler) =>
-    bundler.onLoad({ filter: /base.errors\.ts$/ }, () => ({
-      contents: "export class JotgateError extends Error { constructor(code, message) { super(message); } }",
-    })),
-};
+import { build } from "esbuild";
 
 async function minified(entry: string): Promise<string> {
   const options = { bundle: true, minify: true, write: false, format: "esm", target: "es2023" } as const;
-  const { outputFiles } = await build({ ...options, entryPoints: [entry], plugins: [messagesOnly] });
+  const { outputFiles } = await build({ ...options, entryPoints: [entry] });
   return outputFiles[0]?.text.trim() ?? "";
 }
 

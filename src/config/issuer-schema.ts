@@ -48,7 +48,7 @@ type ConfigOf<Each> =
 export type IssuerConfig = v.InferOutput<typeof plainIssuer> | ConfigOf<(typeof PRESETS)[number]>;
 
 function schemaOf({ name, options }: Preset): v.GenericSchema {
-  return object({ preset: v.literal(name), ...options, ...sharedEntries });
+  return object({ preset: v.literal(name), ...options(), ...sharedEntries });
 }
 
 /** Chosen by `preset` and not tried in turn, so that an error speaks of the one that was meant. */

@@ -1,15 +1,4 @@
-import type { ConfigSource } from "../config/load.ts";
-import type { Options } from "../core/core.ts";
-import { type Handler, handlerWith } from "../platforms/lambda/handler.ts";
-
-export * from "./lambda.shared.ts";
-
-/** The API and proxy for API Gateway, Function URL and ALB events. A scheduled event refreshes the keys. */
-export function createHandler(config?: ConfigSource, options?: Options): Handler {
-  // Imported here, so that the authorizer, which shares this entry point, never loads Hono.
-  return handlerWith(
-    async (core) => (await import("../platforms/lambda/http-front.ts")).createHttpFront(core),
-    config,
-    options,
-  );
-}
+export { type Authorizer, createAuthorizer } from "../platforms/lambda/authorizer.ts";
+export { type DynamoStoreOptions, dynamoStore } from "../platforms/lambda/dynamo-store.ts";
+export { createEdgeHandler, type EdgeHandler } from "../platforms/lambda/edge.ts";
+export { createHandler, type Handler } from "../platforms/lambda/handler.ts";

@@ -3,7 +3,7 @@ import { definePreset, names } from "./preset.ts";
 
 export const apple = definePreset({
   name: "apple",
-  options: { clientId: names },
+  options: () => ({ clientId: names }),
   entries: ({ clientId }) => [
     {
       issuer: "https://appleid.apple.com",

@@ -5,7 +5,7 @@ import { definePreset, host, names, optionalNames } from "./preset.ts";
 
 export const auth0 = definePreset({
   name: "auth0",
-  options: { domain: oneOrMany(host), audience: names, clientId: optionalNames, typ: optionalNames },
+  options: () => ({ domain: oneOrMany(host), audience: names, clientId: optionalNames, typ: optionalNames }),
   hasOpenSignUp: true,
   entries: ({ domain, audience, clientId, typ }) =>
     toList(domain).map((name) => ({

@@ -7,7 +7,7 @@ const ARN = /^arn:aws(?:-us-gov)?:elasticloadbalancing:[a-z\d-]+:\d+:loadbalance
 
 export const awsAlb = definePreset({
   name: "aws-alb",
-  options: { signer: oneOrMany(matching(ARN, "a load balancer's ARN")), issuer: text, clientId: names },
+  options: () => ({ signer: oneOrMany(matching(ARN, "a load balancer's ARN")), issuer: text, clientId: names }),
   entries({ signer, issuer, clientId }) {
     const [region, ...others] = new Set(toList(signer).map((arn) => arn.split(":")[3] as string));
     if (others.length > 0) refuseConfig("every signer must be in the same region");

@@ -19,7 +19,7 @@ function optionalHeader(name: string, accepted: unknown[], normalise = (value: u
 
 export const clerk = definePreset({
   name: "clerk",
-  options: { domain: host, authorizedParties: v.union([names, v.literal(false)]) },
+  options: () => ({ domain: host, authorizedParties: v.union([names, v.literal(false)]) }),
   entries: ({ domain, authorizedParties }) => [
     {
       issuer: `https://${domain}`,

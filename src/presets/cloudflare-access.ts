@@ -3,7 +3,7 @@ import { definePreset, names } from "./preset.ts";
 
 export const cloudflareAccess = definePreset({
   name: "cloudflare-access",
-  options: { team: matching(/^[a-z\d-]+$/, "the team's name"), audience: names },
+  options: () => ({ team: matching(/^[a-z\d-]+$/, "the team's name"), audience: names }),
   entries({ team, audience }) {
     const issuer = `https://${team}.cloudflareaccess.com`;
     const jwksUri = `${issuer}/cdn-cgi/access/certs`;

@@ -6,11 +6,11 @@ import { definePreset, names, tokenKind } from "./preset.ts";
 
 export const cognito = definePreset({
   name: "cognito",
-  options: {
+  options: () => ({
     userPoolId: matching(/^[a-z\d-]+_\w+$/, "a pool id such as eu-west-1_AbC123"),
     clientId: names,
     tokenUse: v.optional(oneOrMany(tokenKind)),
-  },
+  }),
   hasOpenSignUp: true,
   entries: ({ userPoolId, clientId, tokenUse = "access" }) =>
     ["cognito-idp", "issuer-cognito-idp"].map((service) => {

@@ -8,12 +8,12 @@ const tenantId = matching(/^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/, "a tenan
 
 export const entra = definePreset({
   name: "entra",
-  options: {
+  options: () => ({
     tenantIds: oneOrMany(tenantId),
     audience: names,
     version: v.optional(v.picklist([1, 2])),
     tokenUse: v.optional(tokenKind),
-  },
+  }),
   joinsScp: true,
   entries({ tenantIds, audience, version, tokenUse = "access" }) {
     const tenants = toList(tenantIds);

@@ -28,12 +28,12 @@ function appCheck(number: string, projectIds: string | string[] | undefined): Is
 
 export const firebase = definePreset({
   name: "firebase",
-  options: {
+  options: () => ({
     kind: v.optional(v.picklist(["id", "session", "app-check"])),
     projectIds: v.optional(oneOrMany(slug)),
     projectNumbers: v.optional(oneOrMany(digits)),
     tenant: optionalNames,
-  },
+  }),
   hasOpenSignUp: true,
   entries({ kind = "id", projectIds, projectNumbers, tenant }) {
     if (kind === "app-check") {

@@ -8,14 +8,14 @@ const NAMING_CLAIMS = ["repository", "repository_id", "repository_owner", "repos
 
 export const githubActions = definePreset({
   name: "github-actions",
-  options: {
+  options: () => ({
     audience: names,
     repository: v.optional(oneOrMany(matching(/^[\w.-]+\/[\w.-]+$/, "of the form owner/name"))),
     repositoryId: v.optional(oneOrMany(digits)),
     owner: v.optional(oneOrMany(slug)),
     ownerId: v.optional(oneOrMany(digits)),
     issuer: v.optional(keyUrl),
-  },
+  }),
   entries({ issuer = "https://token.actions.githubusercontent.com", audience, claims, ...caller }) {
     const mandatory = pin({
       ".repository": caller.repository,

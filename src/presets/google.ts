@@ -3,7 +3,12 @@ import { definePreset, optionalNames, refuseConfig } from "./preset.ts";
 
 export const google = definePreset({
   name: "google",
-  options: { clientId: optionalNames, audience: optionalNames, hostedDomain: optionalNames, email: optionalNames },
+  options: () => ({
+    clientId: optionalNames,
+    audience: optionalNames,
+    hostedDomain: optionalNames,
+    email: optionalNames,
+  }),
   entries({ clientId, audience, hostedDomain, email, claims }) {
     const accepted = clientId ?? audience;
     if (!accepted || (clientId && audience)) {

@@ -6,13 +6,13 @@ import { audienceOrWaiver, definePreset, optionalNames, refuseConfig, tokenKind 
 
 export const keycloak = definePreset({
   name: "keycloak",
-  options: {
+  options: () => ({
     url: keyUrl,
     realm: text,
     audience: audienceOrWaiver,
     clientId: optionalNames,
     tokenUse: v.optional(tokenKind),
-  },
+  }),
   hasOpenSignUp: true,
   entries({ url, realm, audience, clientId, tokenUse }) {
     if (!audience && !clientId) {

@@ -4,13 +4,13 @@ import { definePreset, host, names, optionalNames, refuseConfig, slug, tokenKind
 
 export const okta = definePreset({
   name: "okta",
-  options: {
+  options: () => ({
     domain: host,
     server: v.optional(v.union([slug, v.literal(false)], "must be a server id, or false for the org server")),
     audience: names,
     clientId: optionalNames,
     tokenUse: v.optional(tokenKind),
-  },
+  }),
   entries({ domain, server = "default", audience, clientId, tokenUse = "access" }) {
     if (!server && tokenUse === "access") {
       refuseConfig('the org server\'s access tokens cannot be verified; set "tokenUse": "id"');

@@ -8,8 +8,8 @@ export type OptionsOf<Options extends v.ObjectEntries> = v.InferOutput<v.StrictO
 
 export interface Preset<Name extends string = string, Options extends v.ObjectEntries = v.ObjectEntries> {
   name: Name;
-  /** Its own options. The config adds those that every entry has. */
-  options: Options;
+  /** Its own options. The config adds those that every entry has. Built only for a config that uses the preset. */
+  options(): Options;
   /** One entry for each issuer that the options stand for. */
   entries(config: OptionsOf<Options> & { claims?: Conditions }): IssuerSpec[];
   /** A condition on `email` draws a warning, unless `email_verified` has one too. */

@@ -5,11 +5,11 @@ import { definePreset } from "./preset.ts";
 
 export const supabase = definePreset({
   name: "supabase",
-  options: {
+  options: () => ({
     projectRef: matching(/^[a-z\d]+$/, "the project's reference"),
     secret: v.optional(text),
     allowAnonymous: flag,
-  },
+  }),
   entries({ projectRef, secret, allowAnonymous }) {
     const issuer = `https://${projectRef}.supabase.co/auth/v1`;
     return [

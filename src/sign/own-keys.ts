@@ -1,10 +1,10 @@
-import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
 import { atPlace, configError } from "../base/errors.ts";
 import type { SigningConfig } from "../config/schema.ts";
 import type { Warn } from "../config/warnings.ts";
 import { isPlaceholderSecret, UNEXPANDED_SECRET } from "../io/placeholder.ts";
 import { configuredKeys, type KeySource } from "../keys/cache/source.ts";
 import { type Algorithm, algorithmsServedBy } from "../keys/forms/algorithms.ts";
+import { loadJose } from "../keys/forms/jose.ts";
 import { type Jwk, readJwk } from "../keys/forms/jwk.ts";
 import type { Key } from "../keys/forms/key.ts";
 import { listKeys } from "../keys/forms/key-set.ts";
@@ -40,6 +40,7 @@ function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined, war
 
 async function verifyingKey(key: SigningKey): Promise<Key> {
   const { kind, material } = readJwk(await usingKey(key.jwk), { allowShortSecret: true });
+  const { calculateJwkThumbprint } = await loadJose();
   // A secret gets no thumbprint: that would put a hash of it into every token.
   const kid = key.kid ?? (kind === "oct" ? undefined : await calculateJwkThumbprint(material));
   return { kind, material, kid, algorithms: key.algorithms };

@@ -1,9 +1,9 @@
-import { CompactSign } from "jose/jws/compact/sign";
 import { JotgateError } from "../base/errors.ts";
 import { MAX_TOKEN_LENGTH, MAX_VALUES_BESIDE_BIG_INTEGERS } from "../base/limits.ts";
 import { concatBytes } from "../io/bytes.ts";
 import { type Algorithm, COORDINATE_BYTES, isCurve, kindFor } from "../keys/forms/algorithms.ts";
 import { contentOf, INTEGER, readSequence } from "../keys/forms/der.ts";
+import { loadJose } from "../keys/forms/jose.ts";
 import { toWidth, unusable } from "../keys/forms/key.ts";
 import type { SigningKey } from "../keys/forms/private-key.ts";
 import { importWebKey, webAlgorithm } from "../keys/forms/web-key.ts";
@@ -85,6 +85,7 @@ function joseCanWrite(header: Record<string, unknown>): boolean {
 
 export async function signingWithKey(key: SigningKey, algorithm: Algorithm): Promise<SignToken> {
   const imported = await usingKey(async () => importWebKey(await key.jwk(), algorithm, "sign"));
+  const { CompactSign } = await loadJose();
   const byHand = signingWithSigner((input) => crypto.subtle.sign(webAlgorithm(algorithm), imported, input));
   return async (header, claims) => {
     if (!joseCanWrite(header)) return usingKey(() => byHand(header, claims));

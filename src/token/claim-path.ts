@@ -9,7 +9,7 @@ type Step = string | number;
 export type ClaimReader = (payload: unknown) => unknown;
 
 // A bare name runs to the next . or [. It holds none of jq's operators, so that a jq filter is an error and not a name.
-const STEP = /\.([^\s\p{Cc}.[\]"'\\|,;(){}?=<>!+*%]+)|\.("(?:[^"\\]|\\.)*")|\.?\[\s*(-?\d+|"(?:[^"\\]|\\.)*")\s*\]/uy;
+const STEP = /\.([^\s.[\]"'\\|,;(){}?=<>!+*%]+)|\.("(?:[^"\\]|\\.)*")|\.?\[\s*(-?\d+|"(?:[^"\\]|\\.)*")\s*\]/y;
 // What jq reads as a number, an alternative, or arithmetic on the next path.
 const JQ_AND_NO_NAME = /^\d+$|\/\/|[-/]$|\/\d+$/;
 

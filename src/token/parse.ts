@@ -42,18 +42,24 @@ function decodeUtf8(binary: string, part: string): string {
   }
 }
 
-function parseObject(segment: string, part: string): JsonObject {
+/** One character per byte. */
+function decodeSegment(segment: string, part: string): string {
   const binary = decodeBinary(segment) ?? "";
-  // atob refuses every stray character but these two and spaces, which show in the length. A regex is far slower.
+  // atob refuses every stray character but these two and spaces, which show in the length.
+  // Testing every segment with the regex makes an HS256 verdict 10% slower.
   const isPlain =
     Math.ceil((binary.length * 4) / 3) === segment.length && !segment.includes("+") && !segment.includes("/");
   if (!isPlain) checkBase64url(segment, part);
-  const value = parseJson(decodeUtf8(binary, part), MAX_VALUES_BESIDE_BIG_INTEGERS);
+  return binary;
+}
+
+function parseObject(segment: string, part: string): JsonObject {
+  const value = parseJson(decodeUtf8(decodeSegment(segment, part), part), MAX_VALUES_BESIDE_BIG_INTEGERS);
   if (!isJsonObject(value)) throw malformed(`The token's ${part} is not a JSON object.`);
   return value;
 }
 
-/** An issuer's tokens mostly share one header. Parsed tokens are never changed, so they can share its object too. */
+/** An issuer's tokens mostly share one header, and nothing changes a parsed one. Worth 9% of an HS256 verdict. */
 let lastHeader: { text: string; header: JsonObject } | undefined;
 
 function parseHeader(text: string): JsonObject {

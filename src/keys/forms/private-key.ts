@@ -1,10 +1,9 @@
-import { exportJWK } from "jose/key/export";
-import { importPKCS8 } from "jose/key/import";
 import { JotgateError } from "../../base/errors.ts";
 import { type Bytes, encodeBase64url } from "../../token/base64.ts";
 import { isObject } from "../../token/json.ts";
 import { type Algorithm, algorithmsFor, COORDINATE_BYTES, type Curve, type KeyKind } from "./algorithms.ts";
 import { CONTEXT_0, contentOf, type DerNode, damaged, INTEGER, membersOf, OCTET_STRING, readSequence } from "./der.ts";
+import { loadJose } from "./jose.ts";
 import { type Jwk, jwkBytes, readJwk } from "./jwk.ts";
 import { type Key, stripLeadingZeros, toWidth, unusable } from "./key.ts";
 import { type ListedKey, readBlock, readListedKey } from "./key-set.ts";
@@ -68,6 +67,7 @@ function fromScalar(kind: Curve | "Ed25519", scalar: Bytes, publicHalf?: Bytes):
   const body = btoa(atob(PKCS8_BEFORE_SECRET[kind]) + String.fromCharCode(...secret));
   const pem = `-----BEGIN PRIVATE KEY-----\n${body}\n-----END PRIVATE KEY-----`;
   const jwk = async (): Promise<Jwk> => {
+    const { exportJWK, importPKCS8 } = await loadJose();
     const exported = await exportJWK(await importPKCS8(pem, algorithms[0] as Algorithm, { extractable: true }));
     if (publicHalf && exported.x !== encodeBase64url(publicHalf)) {
       throw unusable("the 64 bytes are not an Ed25519 secret key");

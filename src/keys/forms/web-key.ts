@@ -1,5 +1,5 @@
-import { importJWK } from "jose/key/import";
 import { type Algorithm, hashBits, kindFor } from "./algorithms.ts";
+import { loadJose } from "./jose.ts";
 
 interface WebAlgorithm {
   name: string;
@@ -19,6 +19,7 @@ export function webAlgorithm(algorithm: Algorithm): WebAlgorithm {
 }
 
 export async function importWebKey(jwk: object, algorithm: Algorithm, usage: "sign" | "verify"): Promise<CryptoKey> {
+  const { importJWK } = await loadJose();
   const key = await importJWK(jwk, algorithm);
   if (!(key instanceof Uint8Array)) return key;
   // jose leaves a secret as bytes, and would import it anew for every signature.

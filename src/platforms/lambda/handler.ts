@@ -1,6 +1,5 @@
-import type { JotgateError } from "../../base/errors.ts";
 import type { ConfigSource } from "../../config/load.ts";
-import type { Core, Options } from "../../core/core.ts";
+import type { Options } from "../../core/core.ts";
 import type { HttpEvent } from "./event.ts";
 import type { HttpResult } from "./result.ts";
 import { isScheduledEvent, refreshKeys, startLambda } from "./start.ts";
@@ -10,14 +9,10 @@ export interface Handler {
   (event: HttpEvent, context?: unknown): Promise<HttpResult>;
 }
 
-type HttpFront = (event: HttpEvent) => Promise<HttpResult>;
-
-export function handlerWith(
-  createFront: (core: Core | JotgateError) => HttpFront | Promise<HttpFront>,
-  config: ConfigSource | undefined,
-  options: Options = {},
-): Handler {
+/** The API and proxy for API Gateway, Function URL and ALB events. A scheduled event refreshes the keys. */
+export function createHandler(config?: ConfigSource, options: Options = {}): Handler {
   const core = startLambda(config, options);
-  const front = createFront(core);
+  // Imported here, so that the authorizer, which shares this entry point, never loads Hono.
+  const front = import("./http-front.ts").then(({ createHttpFront }) => createHttpFront(core));
   return (async (event: HttpEvent) => (isScheduledEvent(event) ? refreshKeys(core) : (await front)(event))) as Handler;
 }

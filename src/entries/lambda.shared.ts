@@ -1,5 +1,0 @@
-// What "jotgate/lambda" exports beside createHandler, which index.ts and bundled.ts each make their own way.
-export { type Authorizer, createAuthorizer } from "../platforms/lambda/authorizer.ts";
-export { type DynamoStoreOptions, dynamoStore } from "../platforms/lambda/dynamo-store.ts";
-export { createEdgeHandler, type EdgeHandler } from "../platforms/lambda/edge.ts";
-export type { Handler } from "../platforms/lambda/handler.ts";
