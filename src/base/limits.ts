@@ -4,6 +4,7 @@ export const MAX_BODY_VALUES = 2000;
 export const MAX_FORM_FIELDS = 200;
 export const MAX_HEADERS = 1000;
 export const MAX_VALUES_BESIDE_BIG_INTEGERS = 2000;
+export const MAX_DECODED_PARTS = 2000;
 export const MAX_JSON_DEPTH = 64;
 export const MAX_INTEGER_DIGITS = 1024;
 export const MAX_CLAIM_PATH_LENGTH = 1024;

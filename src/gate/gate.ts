@@ -84,7 +84,6 @@ export class Gate {
 
   /** Never throws. Answers at once where it can, because on workerd a promise costs more than the checks do. */
   decide(request: GateRequest): Decision | Promise<Decision> {
-    if (this.#isPreflight(request)) return { outcome: "preflight" };
     let isOptional = false;
     const refuse = (thrown: unknown): Decision => {
       const error = asJotgateError(thrown);
@@ -94,6 +93,7 @@ export class Gate {
       return passes ? ANONYMOUS : { outcome: "refuse", error };
     };
     try {
+      if (this.#isPreflight(request)) return { outcome: "preflight" };
       const matches = this.rulesFor(request);
       if (matches.every(({ rule }) => rule.auth === "none")) return ANONYMOUS;
       isOptional = !matches.some(needsToken);

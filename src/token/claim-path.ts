@@ -13,6 +13,11 @@ const STEP = /\.([^\s.[\]"'\\|,;(){}?=<>!+*%]+)|\.("(?:[^"\\]|\\.)*")|\.?\[\s*(-
 // What jq reads as a number, an alternative, or arithmetic on the next path.
 const JQ_AND_NO_NAME = /^\d+$|\/\/|[-/]$|\/\d+$/;
 
+function readLiteral(literal: string): Step | undefined {
+  if (literal[0] !== '"') return Number(literal);
+  return literal.includes("\\") ? (parseJson(literal) as string | undefined) : literal.slice(1, -1);
+}
+
 /** The steps, or the offset at which the path stops making sense. */
 function parseSteps(path: string): Step[] | number {
   const steps: Step[] = [];
@@ -22,7 +27,7 @@ function parseSteps(path: string): Step[] | number {
     const match = STEP.exec(path);
     if (!match || JQ_AND_NO_NAME.test(match[1] ?? "")) return offset;
     const literal = match[2] ?? match[3] ?? "";
-    const step = match[1] ?? (literal[0] === '"' ? (parseJson(literal) as string | undefined) : Number(literal));
+    const step = match[1] ?? readLiteral(literal);
     if (step === undefined) return offset;
     steps.push(step);
     offset += match[0].length;

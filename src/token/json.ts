@@ -7,6 +7,8 @@ export interface JsonObject {
   [name: string]: Json | undefined;
 }
 
+const VALUE_BUT_NO_BIG_INTEGER = /[[{]|,(?!\s*-?\d{16})/g;
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
@@ -79,12 +81,11 @@ function restoreIntegers(value: Json, spelled: Json): Json {
   return value;
 }
 
-/** Every member of an object, and every item of a list that is not itself a rounded number. */
-function countValues(value: unknown): number {
-  if (typeof value !== "object" || value === null) return hasRoundedNumber(value, 0) ? 0 : 1;
-  const members: unknown[] = Array.isArray(value) ? value : Object.values(value);
-  const least = Array.isArray(value) ? 0 : 1;
-  return members.reduce<number>((count, member) => count + Math.max(least, countValues(member)), 1);
+/** Stops at the limit, so that it costs little however many there are. */
+export function matchesMoreThan(limit: number, pattern: RegExp, text: string): boolean {
+  const matches = text.matchAll(pattern);
+  for (let count = 0; count <= limit; count++) if (matches.next().done) return false;
+  return true;
 }
 
 /**
@@ -95,7 +96,7 @@ export function parseJson(text: string, maxValues?: number): Json | undefined {
   try {
     const value: Json = JSON.parse(text);
     if (!hasRoundedNumber(value, 1)) return value;
-    if (maxValues && countValues(value) > maxValues) {
+    if (maxValues && matchesMoreThan(maxValues, VALUE_BUT_NO_BIG_INTEGER, text)) {
       throw new JotgateError("too_large", `JSON with an integer beyond 2^53 holds over ${maxValues} other values.`);
     }
     return restoreIntegers(value, JSON.parse(quoteLongIntegers(text)));

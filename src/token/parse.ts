@@ -1,7 +1,7 @@
 import { JotgateError } from "../base/errors.ts";
 import { MAX_TOKEN_LENGTH, MAX_VALUES_BESIDE_BIG_INTEGERS } from "../base/limits.ts";
 import { binaryToBytes, decodeBinary } from "./base64.ts";
-import { isJsonObject, type JsonObject, parseJson } from "./json.ts";
+import { isJsonObject, type JsonObject, matchesMoreThan, parseJson } from "./json.ts";
 
 export interface TokenContent {
   header: JsonObject;
@@ -18,6 +18,7 @@ export interface ParsedToken extends ShownToken {
 }
 
 const BASE64URL = /^[\w-]*={0,2}$/;
+const SLOW_TO_WRITE = /[[{]|"\s*:|\d{16,}/g;
 const NON_ASCII = /[\x80-\xff]/;
 
 function malformed(message: string): JotgateError {
@@ -53,8 +54,12 @@ function decodeSegment(segment: string, part: string): string {
   return binary;
 }
 
-function parseObject(segment: string, part: string): JsonObject {
-  const value = parseJson(decodeUtf8(decodeSegment(segment, part), part), MAX_VALUES_BESIDE_BIG_INTEGERS);
+function parseObject(segment: string, part: string, maxParts?: number): JsonObject {
+  const text = decodeUtf8(decodeSegment(segment, part), part);
+  if (maxParts && matchesMoreThan(maxParts, SLOW_TO_WRITE, text)) {
+    throw new JotgateError("too_large", `The token's ${part} holds over ${maxParts} names, lists and big integers.`);
+  }
+  const value = parseJson(text, MAX_VALUES_BESIDE_BIG_INTEGERS);
   if (!isJsonObject(value)) throw malformed(`The token's ${part} is not a JSON object.`);
   return value;
 }
@@ -109,7 +114,7 @@ function asBase64url(segment: string): string {
 }
 
 /** For showing only: takes standard base64 too, and any text as the signature, even one cut short with "...". */
-export function parseForDisplay(token: string): ShownToken {
+export function parseForDisplay(token: string, maxParts?: number): ShownToken {
   checkText(token);
   const parts = token.split(".");
   const [header = "", payload = ""] = parts;
@@ -118,8 +123,8 @@ export function parseForDisplay(token: string): ShownToken {
   if (parts.length < 3 || hasFourthPart || (parts.length === 5 && hasJweHeader(parts)))
     throw wrongPartCount(token, parts);
   return {
-    header: parseObject(asBase64url(header), "header"),
-    payload: parseObject(asBase64url(payload), "payload"),
+    header: parseObject(asBase64url(header), "header", maxParts),
+    payload: parseObject(asBase64url(payload), "payload", maxParts),
     signature,
   };
 }

@@ -38,6 +38,8 @@ const checked = (path, headers) =>
 const posted = (path, body, headers) => [`/.jotgate${path}`, { method: "POST", body, headers }];
 const json = (path, body) => posted(path, JSON.stringify(body));
 const decoded = (claim) => json("/decode", { token: forged(claim), claimPath: "." });
+const bearing = (claim) => checked("/a", { authorization: `Bearer ${forged(claim)}` });
+const NESTED = `${"[".repeat(60)}${"]".repeat(60)},`;
 const BIG = "9007199254740993";
 const MULTIPART = { "content-type": "multipart/form-data; boundary=b" };
 
@@ -55,7 +57,7 @@ const REQUESTS = {
     401,
     (size) => checked("/a", { "x-http-method": numbered(size, (at) => `m${at}`).join() }),
   ],
-  "many _method parameters": [127 * KB, 401, (size) => checked(`/a?${fill("_method=%41&", size)}`)],
+  "many _method parameters": [127 * KB, 400, (size) => checked(`/a?${fill("_method=%41&", size)}`)],
   "many cookies": [127 * KB, 401, (size) => checked("/a", { cookie: fill("%;", size) })],
   "many cookies, stripped": [127 * KB, 200, (size) => proxied({ cookie: fill("%41;", size) })],
   "many headers": [
@@ -69,18 +71,18 @@ const REQUESTS = {
     401,
     (size) => checked("/a", { authorization: `Bearer ${forged(`[${fill("{},", size)}1]`)}` }),
   ],
-  "/decode, small numbers": [95 * KB, 200, (size) => decoded(`[${fill("1,", size)}1]`)],
-  "/decode, names": [95 * KB, 200, (size) => decoded(`{${numbered(size, (at) => `"a${at}":1`)}}`)],
-  "/decode, numbered members": [95 * KB, 200, (size) => decoded(`[${fill('{"30":1},', size)}1]`)],
-  "/decode, nested lists": [95 * KB, 200, (size) => decoded(`[${fill(`${"[".repeat(60)}${"]".repeat(60)},`, size)}1]`)],
-  "/decode, big integers": [95 * KB, 200, (size) => decoded(`[${fill(`${BIG},`, size)}1]`)],
-  "/decode, long integers": [93 * KB, 200, (size) => decoded(`[${fill(`${"9".repeat(1024)},`, size)}1]`)],
-  "/decode, named big integers": [48 * KB, 200, (size) => decoded(`{${numbered(size, (at) => `"a${at}":${BIG}`)}}`)],
-  "/decode, names and a big integer": [
+  "forged token of names and a big integer": [
     95 * KB,
     413,
-    (size) => decoded(`{${numbered(size, (at) => `"a${at}":1`)},"b":${BIG}}`),
+    (size) => bearing(`{${numbered(size, (at) => `"a${at}":1`)},"b":${BIG}}`),
   ],
+  "forged token of nested lists": [95 * KB, 401, (size) => bearing(`[${fill(NESTED, size)}1]`)],
+  "forged token of big integers": [95 * KB, 401, (size) => bearing(`[${fill(`${BIG},`, size)}1]`)],
+  "/decode, small numbers": [95 * KB, 200, (size) => decoded(`[${fill("1,", size)}1]`)],
+  "/decode, the most names": [21 * KB, 200, (size) => decoded(`{${numbered(size, (at) => `"a${at}":1`)}}`)],
+  "/decode, the most big integers": [32 * KB, 200, (size) => decoded(`[${fill(`${BIG},`, size)}1]`)],
+  "/decode, long integers": [93 * KB, 200, (size) => decoded(`[${fill(`${"9".repeat(1024)},`, size)}1]`)],
+  "/decode, nested lists": [95 * KB, 413, (size) => decoded(`[${fill(NESTED, size)}1]`)],
   "path, overrides and cookies at once": [
     110 * KB,
     401,

@@ -5,7 +5,7 @@ import { readLimited } from "../../io/bytes.ts";
 import { readJsonText, requireText } from "../../io/json-text.ts";
 import { validate } from "../../io/validate.ts";
 import type { Bytes } from "../../token/base64.ts";
-import { isObject } from "../../token/json.ts";
+import { isObject, matchesMoreThan } from "../../token/json.ts";
 import type { Incoming } from "../exchange.ts";
 
 type Fields = Record<string, unknown>;
@@ -20,11 +20,8 @@ function invalid(message: string): JotgateError {
 
 /** Counted before anything is parsed, which takes far longer for many small parts than for one large one. */
 function limitParts(text: string, separator: RegExp, limit: number): string {
-  let count = 0;
-  for (const _ of text.matchAll(separator)) {
-    if (++count > limit) throw new JotgateError("too_large", `The request holds over ${limit} fields or values.`);
-  }
-  return text;
+  if (!matchesMoreThan(limit, separator, text)) return text;
+  throw new JotgateError("too_large", `The request holds over ${limit} fields or values.`);
 }
 
 function readJson(text: string, what: string): unknown {

@@ -1,4 +1,5 @@
 import { JotgateError } from "../../base/errors.ts";
+import { MAX_DECODED_PARTS } from "../../base/limits.ts";
 import type { Core } from "../../core/core.ts";
 import { explainRequest } from "../../explain/request.ts";
 import { type ClaimReader, compileClaimPath, requireClaim } from "../../token/claim-path.ts";
@@ -27,7 +28,8 @@ export async function verifyGiven(core: Core, request: Incoming, given: Given): 
 /** Nothing is authenticated on /decode, so an unreadable token is a bad request and not a 401. */
 function decodeGiven(core: Core, request: Incoming, given: Given): ShownToken {
   try {
-    return parseForDisplay(tokenOf(core, request, given));
+    // Anyone may call this, and writing the answer costs more than reading the token.
+    return parseForDisplay(tokenOf(core, request, given), MAX_DECODED_PARTS);
   } catch (error) {
     throw error instanceof JotgateError && error.status === 401
       ? new JotgateError(error.code, error.message, 400)
