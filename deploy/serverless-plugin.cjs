@@ -65,8 +65,10 @@ async function passVariables(serverless, isLocal) {
     const own = definition.environment;
     // A local run has no table unless it is given a local DynamoDB, and must not write to a deployed one.
     if (isLocal && !process.env.AWS_ENDPOINT_URL_DYNAMODB) own.JOTGATE_TABLE = "";
-    for (const { event, place, detail } of await tryConfig(serverless, own)) {
-      if (event === "config_invalid") throw new serverless.classes.Error(`jotgate: ${detail}`);
+    const entries = await tryConfig(serverless, own);
+    const origin = own.JOTGATE_CONFIG ? "JOTGATE_CONFIG" : "jotgate.config.json";
+    for (const { event, place, detail } of entries) {
+      if (event === "config_invalid") throw new serverless.classes.Error(`${origin}: ${detail}`);
       if (event === "config_warning") notes.add(`jotgate: warning: ${place}: ${detail}`);
     }
     if (!isLocal && Buffer.byteLength(JSON.stringify({ ...provider.environment, ...own })) > MAX_VARIABLE_BYTES) {

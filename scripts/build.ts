@@ -2,9 +2,12 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import { buildSync } from "esbuild";
 import manifest from "../package.json" with { type: "json" };
-import { openApiDocument } from "../src/http/api/openapi.ts";
 import { inspectorPage } from "./inspector.ts";
-import { configJsonSchema, jsonSchemaOf } from "./json-schema.ts";
+import { keepOptionComments } from "./option-comments.ts";
+
+keepOptionComments();
+const { openApiDocument } = await import("../src/http/api/openapi.ts");
+const { configJsonSchema, jsonSchemaOf } = await import("./json-schema.ts");
 
 // Made here, so that no deployment carries a bundler or a schema converter.
 const page = JSON.stringify(await inspectorPage());

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createVerifier, JotgateError } from "jotgate";
 import { variablesIn } from "../src/config/load.ts";
 import type { Settings } from "../src/config/schema.ts";
-import { readJsonText } from "../src/io/json-text.ts";
+import { readJsonFile } from "../src/io/json-text.ts";
 import { stringifyJson } from "../src/token/json.ts";
 import { listenOn, startDemoIssuer } from "./demo-issuer.ts";
 import { startDynamoDb } from "./dynamodb.ts";
@@ -62,14 +62,14 @@ async function untilHealthy(base: string): Promise<void> {
 function readOwnConfig(): { config: Settings; variables: Record<string, string> } {
   const file = readFileSync("jotgate.config.json");
   try {
-    createVerifier(file);
+    createVerifier(file, { log() {} });
   } catch (error) {
     if (!(error instanceof JotgateError)) throw error;
     console.error(`jotgate.config.json: ${error.message}`);
     process.exit(2);
   }
   const variables = Object.fromEntries(variablesIn(file).map((name) => [name, process.env[name] ?? ""]));
-  return { config: readJsonText(file, "jotgate.config.json", "config_invalid") as Settings, variables };
+  return { config: readJsonFile(file, "jotgate.config.json", "config_invalid") as Settings, variables };
 }
 
 const isLambda = process.argv[2] === "lambda";

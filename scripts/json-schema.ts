@@ -3,6 +3,15 @@ import * as v from "valibot";
 import { keyEntries } from "../src/config/issuer-schema.ts";
 import { configSchema } from "../src/config/schema.ts";
 import { isObject } from "../src/token/json.ts";
+import { commentOn } from "./option-comments.ts";
+
+function describe(entries: object, { properties = {}, ...rest }: JsonSchema): JsonSchema {
+  const described = Object.entries(properties).map(([name, option]) => [
+    name,
+    { description: commentOn(entries, name), ...(option as JsonSchema) },
+  ]);
+  return { ...rest, properties: Object.fromEntries(described) };
+}
 
 /** Checks that are functions have no JSON Schema; the product still runs them. */
 export function jsonSchemaOf(schema: v.GenericSchema, target: ConversionConfig["target"]): JsonSchema {
@@ -14,7 +23,10 @@ export function jsonSchemaOf(schema: v.GenericSchema, target: ConversionConfig["
     target,
     typeMode: "output",
     errorMode: "ignore",
-    overrideSchema: ({ valibotSchema }) => {
+    overrideAction: ({ valibotAction, jsonSchema }) =>
+      valibotAction.type === "metadata" ? { anyOf: [jsonSchema, { type: "string" }] } : undefined,
+    overrideSchema: ({ valibotSchema, jsonSchema }) => {
+      if ("entries" in valibotSchema) return describe(valibotSchema.entries as object, jsonSchema);
       if (valibotSchema === keyEntries.keys.wrapped)
         return { anyOf: [{ type: "string" }, { type: "object" }, { type: "array" }] };
       if (v.isOfType("lazy", valibotSchema))
@@ -26,31 +38,6 @@ export function jsonSchemaOf(schema: v.GenericSchema, target: ConversionConfig["
   return converted;
 }
 
-const DESCRIPTIONS: Record<string, string> = {
-  issuers: "Whose tokens are trusted. A token's iss picks the entry.",
-  issuer: "The exact iss claim.",
-  audience: "The accepted aud values.",
-  preset: "A known provider, with its key URL and mandatory checks.",
-  jwksUri: "Where the keys are published. Without it, keys or secret, OIDC discovery finds them.",
-  keys: "Key text (PEM or JSON), a JWK, a JWKS or a list of these. Not a file's name.",
-  secret: "An HMAC secret of at least 32 bytes.",
-  leeway: "Seconds of clock difference to allow. Default 30.",
-  maxAge: "Seconds.",
-  claims: "Claim path to a value, or to anyOf, allOf, exists, startsWith, endsWith or param.",
-  keyCache: "Key cache times, in seconds.",
-  tokenCache: "How many verified tokens to remember. Default 10000; 0 turns it off.",
-  token: "Where the token may be. Default: the Authorization header.",
-  routes: "The first matching rule decides. With no match, a valid token is required.",
-  forward: "Identity headers for the origin: header name to claim path.",
-  proxy: "Protects an origin. jotgate's own routes move under /.jotgate.",
-  rewriteLocation: "false leaves the origin's redirects as they are.",
-  cache: "true lets Cloudflare's cache keep and serve answers to callers with an identity.",
-  signing: "Lets this deployment issue tokens of its own.",
-  adminKey: "Turns on the admin routes.",
-  reportOnly: "Logs what would be refused, and lets it pass with no identity.",
-  inspector: "false turns off the page at /.",
-};
-
 const ENV_REFERENCE = {
   type: "object",
   description: "The value of a variable or secret.",
@@ -59,18 +46,15 @@ const ENV_REFERENCE = {
   additionalProperties: false,
 };
 
-/** Lets every string be a variable, as the loader does before it validates, and adds what editors show. */
+/** Lets every string be a variable, as the loader does before it validates. */
 function forEditors(node: unknown, name: string): unknown {
   if (Array.isArray(node)) return node.map((item) => forEditors(item, ""));
   if (!isObject(node) || name === "propertyNames") return node;
   const members = Object.entries(node).filter(([key]) => key !== "verifySignature");
   const schema = Object.fromEntries(members.map(([key, member]) => [key, forEditors(member, key)]));
   const takesString = schema.type === "string" && name !== "preset";
-  const description = DESCRIPTIONS[name];
-  return {
-    ...(description && { description }),
-    ...(takesString ? { anyOf: [schema, { $ref: "#/definitions/env" }] } : schema),
-  };
+  const { description, ...rest } = schema;
+  return takesString ? { description, anyOf: [rest, { $ref: "#/definitions/env" }] } : schema;
 }
 
 export function configJsonSchema(): object {

@@ -11,3 +11,4 @@ export const MAX_CLAIM_PATH_LENGTH = 1024;
 export const MAX_CONDITIONS = 100;
 export const MAX_KEY_DOCUMENT_BYTES = 1024 * 1024;
 export const MAX_KEYS = 1000;
+export const MAX_KEYS_TRIED = 8;

@@ -1,8 +1,6 @@
-import { atPlace, configError } from "../base/errors.ts";
 import type { ChosenConfig } from "../config/deployed.ts";
-import { readVariable, substitute, toDocument, warnOfRepeats } from "../config/load.ts";
-import { configSchema } from "../config/schema.ts";
-import { faultsIn, placeOf } from "../io/validate.ts";
+import { readSettings, warnOfRepeats } from "../config/load.ts";
+import { refuseFaults } from "../io/validate.ts";
 
 type Document = Record<string, unknown>;
 
@@ -21,19 +19,11 @@ function leaveOut(document: Document, [section, index]: unknown[]): void {
  * parts that can be compiled without them.
  */
 export function withoutUnsetVariables(chosen: ChosenConfig): { config: ChosenConfig; unchecked: string[] } {
-  const unset: unknown[][] = [];
-  const document = atPlace("config", () =>
-    substitute(toDocument(chosen.source), [], (name, steps) => {
-      const value = readVariable(process.env, name);
-      if (value === undefined) unset.push(steps);
-      return value ?? "unset";
-    }),
-  ) as Document;
-  const unchecked = unset.map((steps) => placeOf("config", steps));
-  const fault = faultsIn(configSchema, document, "config").find(({ place }) => !unchecked.includes(place));
-  if (fault) throw configError(fault.place, fault.problem);
-
-  for (const steps of unset.filter(({ length }) => length > 0)) leaveOut(document, steps);
+  const { faults, unset, ...read } = readSettings(chosen.source, process.env);
+  refuseFaults("config_invalid", faults);
+  const document = read.document as Document;
+  const unchecked = unset.map(({ place }) => place);
+  for (const { steps } of unset) if (steps.length > 0) leaveOut(document, steps);
   const warnings = [...chosen.warnings];
   warnOfRepeats(chosen.source, (place, detail) => warnings.push({ place, detail }));
   return { config: { source: unchecked.includes("config") ? {} : document, warnings }, unchecked };

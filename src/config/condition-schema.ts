@@ -16,11 +16,17 @@ const scalar = deferred(() =>
 const operators = deferred(() =>
   v.pipe(
     object({
+      /** The claim is, or is a list that holds, one of these. */
       anyOf: v.optional(list(scalar)),
+      /** The claim is a list that holds all of these. */
       allOf: v.optional(list(scalar)),
+      /** true: the claim is present, even as null. false: it is absent. */
       exists: flag,
+      /** The claim is, or holds, a string that starts with this. */
       startsWith: v.optional(text),
+      /** The claim is, or holds, a string that ends with this. */
       endsWith: v.optional(text),
+      /** The claim is, or holds, the value of this :parameter of the route's path. */
       param: v.optional(text),
     }),
     v.check(
@@ -39,10 +45,17 @@ export const conditions: v.GenericSchema<Conditions> = deferred(() =>
 
 export const scopes = v.array(matching(/^\S+$/, "one scope, without spaces"));
 
-export const requirementEntries = { claims: v.optional(conditions), scopes: v.optional(scopes) };
+export const requirementEntries = {
+  /** Claim path to the value that it must have, or to an operator such as anyOf. Failing one is a 403. */
+  claims: v.optional(conditions),
+  /** The token must have all of these, in scope or scp. */
+  scopes: v.optional(scopes),
+};
 export const requirementsSchema = object(requirementEntries);
 
 export interface Requirements {
+  /** Claim path to the value that it must have, or to an operator such as anyOf. */
   claims?: Conditions;
+  /** The token must have all of these, in scope or scp. */
   scopes?: string[];
 }

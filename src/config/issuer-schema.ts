@@ -4,51 +4,92 @@ import { ALGORITHMS, FAMILIES } from "../keys/forms/algorithms.ts";
 import type { KeyInput } from "../keys/forms/key.ts";
 import { SECRET_ENCODINGS } from "../keys/forms/secret.ts";
 import type { IssuerSpec, SignatureHook } from "../presets/entry.ts";
-import { PRESETS, presetOf } from "../presets/index.ts";
-import { audienceOrWaiver, type OptionsOf, optionalNames, type Preset } from "../presets/preset.ts";
+import { type AnyPreset, PRESETS, presetOf } from "../presets/index.ts";
+import { audienceOrWaiver, optionalNames, type Preset, secrets } from "../presets/preset.ts";
 import { isObject } from "../token/json.ts";
 import { conditions } from "./condition-schema.ts";
 
+export const secretOptionEntries = {
+  /** How the secret's text is read. Default "utf8". */
+  secretEncoding: v.optional(v.picklist(SECRET_ENCODINGS)),
+  /** Accepts a secret under 32 bytes. */
+  allowShortSecret: flag,
+};
+
 export const keyEntries = {
+  /** Key text (PEM or JSON), a JWK, a JWKS, a CryptoKey, a KeyObject, or a list of these. Not a file's name. */
   keys: v.optional(
     v.custom<KeyInput>(
       (input) => typeof input === "string" || (typeof input === "object" && input !== null),
       "must be key text, a JWK, a JWKS or a list of these",
     ),
   ),
-  secret: v.optional(text),
-  secretEncoding: v.optional(v.picklist(SECRET_ENCODINGS)),
-  allowShortSecret: flag,
+  /** An HMAC secret of at least 32 bytes, a list of them, or a map from kid to secret. */
+  secret: v.optional(secrets),
+  ...secretOptionEntries,
 };
 
 const sharedEntries = {
+  /** Reported as `issuer` in results. By default the issuer. */
   name: v.optional(text),
+  /** Where the keys are published. By default the preset or OpenID discovery says. */
   jwksUri: v.optional(keyUrl),
+  /** The OpenID discovery document, where it is not below the issuer's own address. */
+  discoveryUrl: v.optional(keyUrl),
+  /** Lets this entry's keys come over plain http. Whoever can touch that traffic can forge tokens. */
+  allowHttp: flag,
+  /** Clock difference to allow. Default 30 seconds. */
   leeway: v.optional(duration),
+  /** Refuses a token whose iat is longer ago than this. */
   maxAge: v.optional(positiveDuration),
+  /** Claim path to the value that every token of this issuer must have, or to an operator. Failing one is a 401. */
   claims: v.optional(conditions),
 };
 
 const plainIssuer = object({
+  /** The exact iss claim. false takes every token that no other entry does. */
   issuer: v.union([text, v.literal(false)], "must be a string, or false to waive the check"),
+  /** The accepted aud values. false waives the check. */
   audience: audienceOrWaiver,
   ...sharedEntries,
   ...keyEntries,
+  /** By default all that fit the keys. HS, RS, PS and ES name a family. */
   algorithms: v.optional(list(v.picklist([...ALGORITHMS, ...FAMILIES]))),
+  /** The accepted typ headers, such as at+jwt. By default any. */
   typ: optionalNames,
+  /** false accepts tokens that never expire. */
   requireExp: flag,
+  /** Checks the signature somewhere else, such as a KMS. Only code can set it. */
   verifySignature: v.optional(v.custom<SignatureHook>((input) => typeof input === "function", "must be a function")),
 });
 
-type ConfigOf<Each> =
+type Entries<Each> =
   Each extends Preset<infer Name, infer Options>
-    ? OptionsOf<{ preset: v.LiteralSchema<Name, undefined> } & Options & typeof sharedEntries>
+    ? v.StrictObjectSchema<ReturnType<typeof presetEntry<Name>> & Options & typeof sharedEntries, undefined>
     : never;
+type PresetSchemas = Entries<AnyPreset>;
 
-export type IssuerConfig = v.InferOutput<typeof plainIssuer> | ConfigOf<(typeof PRESETS)[number]>;
+export type IssuerConfig = (v.InferOutput<typeof plainIssuer> & { preset?: undefined }) | v.InferOutput<PresetSchemas>;
+type IssuerInput =
+  | (v.InferInput<typeof plainIssuer> & { preset?: undefined })
+  | v.InferInput<PresetSchemas>
+  | ({ preset: { env: string } } & { [Option in Exclude<KeysOf<v.InferInput<PresetSchemas>>, "preset">]?: unknown });
+type KeysOf<Each> = Each extends unknown ? keyof Each : never;
+
+function presetEntry<Name extends string>(
+  name: Name,
+): {
+  /** A known provider, with its issuer, key URL and mandatory checks. */
+  preset: v.LiteralSchema<Name, undefined>;
+} {
+  return {
+    /** A known provider, with its issuer, key URL and mandatory checks. */
+    preset: v.literal(name),
+  };
+}
 
 function schemaOf({ name, options }: Preset): v.GenericSchema {
-  return object({ preset: v.literal(name), ...options(), ...sharedEntries });
+  return object({ ...presetEntry(name), ...options(), ...sharedEntries });
 }
 
 /** Chosen by `preset` and not tried in turn, so that an error speaks of the one that was meant. */
@@ -57,20 +98,23 @@ export const issuerSchema = v.lazy((input): v.GenericSchema => {
   if (input === undefined) return v.union([plainIssuer, ...PRESETS.map(schemaOf)]);
   if (!isObject(input) || input.preset === undefined) return plainIssuer;
   const preset = presetOf(input);
-  return preset ? schemaOf(preset) : object({ preset: v.picklist(PRESETS.map(({ name }) => name)) });
-}) as v.GenericSchema<IssuerConfig>;
+  return preset ? schemaOf(preset) : v.looseObject({ preset: v.picklist(PRESETS.map(({ name }) => name)) });
+}) as v.GenericSchema<IssuerInput, IssuerConfig>;
 
 /** The issuers that an entry stands for. */
 export function specsOf(config: IssuerConfig): IssuerSpec[] {
   const preset = presetOf(config);
   if (!preset) return [config as IssuerSpec];
-  const { name, jwksUri, leeway, maxAge, claims } = config;
+  const { name, jwksUri, discoveryUrl, allowHttp, leeway, maxAge, claims } = config;
   return preset.entries(config).map((spec) => ({
     ...spec,
     name,
     maxAge,
     claims,
-    jwksUri: jwksUri ?? spec.jwksUri,
+    discoveryUrl,
+    allowHttp,
+    jwksUri: jwksUri ?? (discoveryUrl ? undefined : spec.jwksUri),
+    hasSpareKeys: spec.hasSpareKeys && !jwksUri && !discoveryUrl,
     leeway: leeway ?? spec.leeway,
   }));
 }

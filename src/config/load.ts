@@ -1,12 +1,34 @@
-import { atPlace, configError } from "../base/errors.ts";
-import { readJsonText, repeatedNames, requireText } from "../io/json-text.ts";
-import { placeOf, validate } from "../io/validate.ts";
+import { atPlace } from "../base/errors.ts";
+import { readJsonFile, repeatedNames, requireText, withoutComments } from "../io/json-text.ts";
+import { type Fault, parseAll, placeOf, refuseFaults } from "../io/validate.ts";
+import { isKeyObject } from "../keys/forms/key-object.ts";
 import { checkDepth } from "../token/json.ts";
-import { type Config, configSchema, type Settings } from "./schema.ts";
+import { type Config, configSchema, type ImportedConfig, type Settings } from "./schema.ts";
 import type { Warn } from "./warnings.ts";
 
 /** The config as an object, as JSON text, or as the bytes of its file. */
 export type ConfigSource = Config | string | Uint8Array;
+
+/**
+ * A config argument. One that is written in place is checked in full. One that was imported from JSON, or kept in a
+ * variable, has lost its literal types, and its values are checked when it loads.
+ */
+export type ConfigArgument<Given> = Given extends ImportedConfig
+  ? [keyof Given, IsWidened<Given[keyof Given]>, true] extends [keyof Config, true, IsWidened<Given[keyof Given]>]
+    ? Given
+    : ConfigSource
+  : ConfigSource;
+
+/** A list that is written in place has a known length, and its strings are literals. */
+type IsWidened<Section> = Section extends readonly unknown[]
+  ? number extends Section["length"]
+    ? true
+    : false
+  : Section extends { issuer: unknown }
+    ? string extends Section[keyof Section]
+      ? true
+      : never
+    : never;
 
 /** Where `{ "env": "NAME" }` is looked up: `process.env`, or a Worker's bindings. */
 export type Env = object;
@@ -19,12 +41,8 @@ export function readVariable(env: Env | undefined, name: string): unknown {
   return value === "" || typeof value === "function" ? undefined : value;
 }
 
-export function substitute(
-  value: unknown,
-  steps: unknown[],
-  lookUp: (name: string, steps: unknown[]) => unknown,
-): unknown {
-  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
+function substitute(value: unknown, steps: unknown[], lookUp: (name: string, steps: unknown[]) => unknown): unknown {
+  if (typeof value !== "object" || value === null || value instanceof Uint8Array || isKeyObject(value)) return value;
   checkDepth(steps.length + 1);
   if (Array.isArray(value)) return value.map((item, index) => substitute(item, [...steps, index], lookUp));
   const members = Object.entries(value);
@@ -39,7 +57,7 @@ function isText(source: unknown): source is string | Uint8Array {
 }
 
 export function toDocument(source: unknown): unknown {
-  return isText(source) ? readJsonText(source, "the text", "config_invalid") : source;
+  return isText(source) ? readJsonFile(source, "the text", "config_invalid") : source;
 }
 
 export function variablesIn(source: unknown): string[] {
@@ -50,24 +68,38 @@ export function variablesIn(source: unknown): string[] {
 
 export function warnOfRepeats(source: unknown, warn: Warn): void {
   if (!isText(source)) return;
-  for (const steps of repeatedNames(requireText(source, "the text", "config_invalid"))) {
+  for (const steps of repeatedNames(withoutComments(requireText(source, "the text", "config_invalid")))) {
     warn(placeOf("config", steps), "This is written twice, and only the last counts. Merge them into one.");
   }
 }
 
-export function loadConfig(source: unknown, env: Env | undefined, warn: Warn): Settings {
-  let unset: Error | undefined;
+/** The settings, with "unset" in place of each variable that is not set. */
+export function readSettings(
+  source: unknown,
+  env: Env | undefined,
+): { document: unknown; output: Settings; faults: Fault[]; unset: (Fault & { steps: unknown[] })[] } {
+  const unset: (Fault & { steps: unknown[] })[] = [];
   const document = atPlace("config", () =>
     substitute(toDocument(source), [], (name, steps) => {
       const value = readVariable(env, name);
-      if (value === undefined)
-        unset ??= configError(placeOf("config", steps), `set ${showVariable(name)}; it is missing or empty`);
-      return value;
+      if (value !== undefined) return value;
+      unset.push({
+        steps,
+        place: placeOf("config", steps),
+        problem: `set ${showVariable(name)}; it is missing or empty`,
+      });
+      return "unset";
     }),
   );
-  if (unset) throw unset;
+  const { output, faults } = parseAll(configSchema, document, "config");
+  return { document, output, unset, faults: faults.filter(({ place }) => !unset.some((each) => each.place === place)) };
+}
+
+export function loadConfig(source: unknown, env: Env | undefined, warn: Warn): Settings {
+  const { output, faults, unset } = readSettings(source, env);
+  refuseFaults("config_invalid", [...unset, ...faults]);
   warnOfRepeats(source, warn);
-  return validate(configSchema, document, "config", "config_invalid");
+  return output;
 }
 
 /** A name that no shell would take is more likely the secret itself. */

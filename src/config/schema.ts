@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import {
+  boolean,
   deferred,
   duration,
   flag,
@@ -12,34 +13,65 @@ import {
   record,
   text,
   timeout,
+  wholeNumber,
 } from "../io/schema.ts";
 import { parseHttpUrl } from "../io/url.ts";
 import { ALGORITHMS } from "../keys/forms/algorithms.ts";
+import type { KeyObject } from "../keys/forms/key-object.ts";
+import { oneSecret } from "../presets/preset.ts";
 import { requirementEntries } from "./condition-schema.ts";
-import { issuerSchema, keyEntries } from "./issuer-schema.ts";
+import { issuerSchema, keyEntries, secretOptionEntries } from "./issuer-schema.ts";
 
 const keyCache = deferred(() =>
   object({
+    /** How long keys are kept when their provider does not say. Default 10 minutes. */
     ttl: v.optional(positiveDuration),
+    /** The least that keys are kept. Default 1 minute. */
     minTtl: v.optional(duration),
+    /** The most that keys are kept. Default 6 hours. */
     maxTtl: v.optional(positiveDuration),
+    /** How long expired keys still serve while their provider fails. Default 1 day. */
     maxStale: v.optional(duration),
+    /** The least time between fetches that an unknown kid causes. Default 5 seconds. */
     cooldown: v.optional(duration),
+    /** How long a refresh may take. Default 3 seconds. */
     timeout: v.optional(timeout),
   }),
 );
 
+const NOT_A_SCHEME = 'must be a name such as "Bearer", false for a bare token, or a list of these';
+const scheme = v.union([httpToken, v.literal(false)], NOT_A_SCHEME);
+
 const tokenLocation = deferred(() =>
   v.pipe(
-    object({ header: v.optional(httpToken), cookie: v.optional(httpToken), query: v.optional(text) }),
-    v.check((location) => Object.values(location).filter(Boolean).length === 1, "needs one of header, cookie, query"),
+    object({
+      /** A header that holds the token. */
+      header: v.optional(httpToken),
+      /** What stands before the token: a name, "Basic" for the password, or false for nothing. Default "Bearer". */
+      scheme: v.optional(v.union([scheme, list(scheme)], NOT_A_SCHEME)),
+      /** A cookie that holds the token. A * stands for any text. */
+      cookie: v.optional(httpToken),
+      /** A query parameter that holds the token. URLs end up in logs. */
+      query: v.optional(text),
+    }),
+    v.check(
+      ({ header, cookie, query }) => [header, cookie, query].filter(Boolean).length === 1,
+      "needs one of header, cookie, query",
+    ),
+    v.check(
+      ({ header, scheme }) => scheme === undefined || header !== undefined,
+      "has a scheme, which only a header can have",
+    ),
   ),
 );
 
 const route = deferred(() =>
   object({
+    /** Segments are text, :name or *. A final * takes the rest: /admin/* also matches /admin. */
     path: matching(/^\/[^?#]*$/, "a path that starts with / and has no query"),
+    /** All by default. GET covers HEAD. */
     methods: v.optional(list(matching(/^[A-Za-z-]+$/, "an HTTP method; leave methods out to mean all"))),
+    /** Whether a token is needed. Default "required"; "device" also takes device tokens. */
     auth: v.optional(v.picklist(["required", "optional", "none", "device"])),
     ...requirementEntries,
   }),
@@ -55,14 +87,30 @@ const switchOrObject = "must be true, false or an object";
 
 const proxy = deferred(() =>
   object({
+    /** The address of the server to protect. It may have a base path. */
     origin,
+    /** Set on every request, so that the origin can refuse traffic that went round jotgate. */
     headers: v.optional(record(httpToken, matching(/^[ -~]+$/, "printable ASCII on one line"))),
+    /** How long the origin may take. Default 25 seconds. */
     timeout: v.optional(timeout),
+    /** false leaves the origin's redirects as they are. */
     rewriteLocation: flag,
+    /** true lets Cloudflare's cache keep and serve answers to callers who have an identity. */
     cache: flag,
+    /** Sends the origin a signed statement of who is calling. Needs signing. */
     assertion: v.optional(
       v.union(
-        [v.boolean(), object({ header: v.optional(httpToken), audience: v.optional(text), expiresIn: lifetime })],
+        [
+          boolean,
+          object({
+            /** Default X-Jotgate-Assertion. */
+            header: v.optional(httpToken),
+            /** Its aud. By default the origin. */
+            audience: v.optional(text),
+            /** Its lifetime. Default 1 minute. */
+            expiresIn: lifetime,
+          }),
+        ],
         switchOrObject,
       ),
     ),
@@ -71,44 +119,95 @@ const proxy = deferred(() =>
 
 const cors = deferred(() =>
   object({
+    /** The sites whose pages may call, exactly, or "*". */
     origins: list(
       matching(/^(?:\*|[a-z][a-z\d+.-]*:\/\/[^/*\sA-Z]+)$/, '"*" or a lower-case origin with no path or final /'),
     ),
+    /** By default, what a preflight asks for. */
     methods: v.optional(list(httpToken)),
+    /** The request headers to allow. By default, what a preflight asks for. */
     headers: v.optional(list(httpToken)),
+    /** The response headers that pages may read. */
     exposeHeaders: v.optional(list(httpToken)),
+    /** Lets pages send cookies. Not with "*". */
     credentials: flag,
+    /** How long a browser may keep a preflight. Default 10 minutes. */
     maxAge: v.optional(duration),
   }),
 );
 
 const signing = deferred(() =>
   object({
+    /** The iss of our tokens. */
     issuer: text,
+    /** The aud of our tokens. */
     audience: oneOrMany(text),
-    ...keyEntries,
+    /** Private keys. The first signs, and all verify; later ones may be public. */
+    keys: keyEntries.keys,
+    /** An HMAC secret in place of keys, or a list whose first one signs. */
+    secret: v.optional(v.union([oneSecret, list(oneSecret)], "must be a secret, or a list whose first one signs")),
+    ...secretOptionEntries,
+    /** Opens an encrypted PEM, on Node only. */
     passphrase: v.optional(text),
+    /** By default the one that fits the first key. */
     alg: v.optional(v.picklist(ALGORITHMS)),
+    /** A token's lifetime, and the longest that a caller can get. Default 2 hours. */
     expiresIn: lifetime,
+    /** How long after the first token a refreshed one may last. Default 1 day. */
     maxSession: lifetime,
+    /** Clock difference to allow on our own tokens. Default 30 seconds. */
     leeway: v.optional(duration),
-    device: v.optional(v.union([v.boolean(), object({ expiresIn: lifetime })], switchOrObject)),
+    /** Turns on POST /token/device, which gives anyone a token for device routes. */
+    device: v.optional(
+      v.union(
+        [
+          boolean,
+          object({
+            /** A device token's lifetime. Default 15 minutes. */
+            expiresIn: lifetime,
+          }),
+        ],
+        switchOrObject,
+      ),
+    ),
   }),
 );
 
 export const configSchema = object({
+  /** Where editors find the JSON Schema. */
   $schema: v.optional(v.string()),
+  /** Whose tokens are trusted. A token's iss picks the entry. */
   issuers: v.optional(v.array(issuerSchema)),
+  /** How long signing keys are kept. */
   keyCache: v.optional(keyCache),
-  tokenCache: v.optional(v.pipe(v.number(), v.integer("must be a whole number"), v.minValue(0, "must be 0 or more"))),
+  /** How many verified tokens to remember. Default 10000; 0 turns it off. */
+  tokenCache: v.optional(
+    wholeNumber(v.pipe(v.number(), v.integer("must be a whole number"), v.minValue(0, "must be 0 or more"))),
+  ),
+  /** Where the token may be. Default: the Authorization header. */
   token: v.optional(list(tokenLocation)),
+  /** The first matching rule decides. With no match, a valid token is required. */
   routes: v.optional(v.array(route)),
-  forward: v.optional(object({ headers: v.optional(record(httpToken, text)), stripToken: flag })),
+  /** What the origin is told of the caller. */
+  forward: v.optional(
+    object({
+      /** Header name to claim path. */
+      headers: v.optional(record(httpToken, text)),
+      /** Removes the token before the request goes on. */
+      stripToken: flag,
+    }),
+  ),
+  /** Protects an origin. jotgate's own routes move under /.jotgate. */
   proxy: v.optional(proxy),
+  /** Lets pages of other sites call. */
   cors: v.optional(cors),
+  /** Lets this deployment issue tokens of its own. */
   signing: v.optional(signing),
+  /** Turns on the admin routes. Use 32 or more random characters. */
   adminKey: v.optional(matching(/^[!-~]+$/, "printable ASCII without spaces or line breaks")),
+  /** Logs what would be refused, and lets it pass with no identity. */
   reportOnly: flag,
+  /** false turns off the page at /. */
   inspector: flag,
 });
 
@@ -120,17 +219,29 @@ export type ProxyConfig = v.InferOutput<typeof proxy>;
 export type CorsConfig = v.InferOutput<typeof cors>;
 export type SigningConfig = v.InferOutput<typeof signing>;
 
-type WithEnv<T> = T extends string
-  ? T | { env: string }
-  : T extends (...parameters: never[]) => unknown
+type Variable = { env: string };
+
+type WithEnv<T> = T extends string | number | boolean
+  ? T | Variable
+  : T extends ((...parameters: never[]) => unknown) | KeyObject
     ? T
     : T extends readonly (infer Item)[]
       ? readonly WithEnv<Item>[]
       : T extends object
         ? keyof T extends never
           ? T
-          : { [Name in keyof T]: WithEnv<T[Name]> }
+          : // `preset` stays a plain literal, so that TypeScript reports against the preset that was meant.
+            { [Name in keyof T]: Name extends "preset" ? T[Name] : WithEnv<T[Name]> }
         : T;
 
-/** The config document. Any string may be `{ env: "NAME" }`. */
-export type Config = WithEnv<Settings>;
+/** The config document. Any string, number or switch may be `{ env: "NAME" }`, and any duration text such as "15m". */
+export type Config = WithEnv<v.InferInput<typeof configSchema>>;
+
+/** A config as TypeScript sees a JSON file. */
+export type ImportedConfig = {
+  [Name in keyof Config]?: Name extends "issuers" | "routes" | "token"
+    ? object[]
+    : Name extends "signing"
+      ? object
+      : Config[Name];
+};

@@ -57,11 +57,15 @@ function valueWarning(value: unknown, steps: Step[]): string | undefined {
     return `Durations are seconds, so ${effect}. If you meant milliseconds, divide by 1000.`;
   }
   if (typeof value !== "string") return undefined;
-  if (!isCondition && (name === "adminKey" || name === "secret") && isPlaceholderSecret(value)) {
+  const isSecret = steps.includes("secret");
+  if (!isCondition && (name === "adminKey" || isSecret) && isPlaceholderSecret(value)) {
     const effect = name === "adminKey" ? "the admin routes stay shut" : "no token is accepted or signed with it";
     return `This is a placeholder that nothing filled in, so ${effect}; ${USE_A_VARIABLE}.`;
   }
   if (isPlaceholder(value)) return `This looks like a placeholder, and is used as it stands; ${USE_A_VARIABLE}.`;
+  if (steps[0] === "issuers" && !isSecret && !isCondition && value.includes("*")) {
+    return "A * is no wildcard here, and matches only itself. List each value.";
+  }
   if (steps.length === 1 && name === "adminKey" && value.length < MIN_ADMIN_KEY_LENGTH) {
     return `A short key can be guessed, and it opens the admin routes. Use ${MIN_ADMIN_KEY_LENGTH} or more random characters.`;
   }

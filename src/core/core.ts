@@ -1,9 +1,11 @@
+import { attemptAll } from "../base/errors.ts";
 import { cacheSettings } from "../config/key-cache.ts";
 import { type Env, loadConfig } from "../config/load.ts";
 import type { Settings } from "../config/schema.ts";
 import { type ConfigWarning, type Warn, warnOfSettings } from "../config/warnings.ts";
 import { Gate } from "../gate/gate.ts";
 import { warnOfRoutes } from "../gate/route-warnings.ts";
+import { Routes } from "../gate/routes.ts";
 import { consoleLog, harmless, type Log } from "../io/log.ts";
 import type { Fetch, WaitUntil } from "../keys/cache/source.ts";
 import type { Store } from "../keys/cache/store.ts";
@@ -11,7 +13,7 @@ import type { DecryptPem } from "../keys/forms/private-key.ts";
 import { OwnKeys } from "../sign/own-keys.ts";
 import type { SignatureBackend } from "../verify/backend.ts";
 import { Engine } from "../verify/engine.ts";
-import { compileIssuers } from "../verify/issuers.ts";
+import { compileIssuers, type Issuers } from "../verify/issuers.ts";
 import { createKeyAdmin, type KeyAdmin } from "../verify/key-health.ts";
 
 export interface Options {
@@ -23,6 +25,7 @@ export interface Options {
   now?: () => number;
   /** Where `{ "env": "NAME" }` is looked up. */
   env?: Env;
+  /** Receives each log entry in place of the console. */
   log?: Log;
   /** Lets just-expired keys refresh after the answer, where no request context supplies this. */
   waitUntil?: WaitUntil;
@@ -65,21 +68,17 @@ export function createCore(config: unknown, options: Options, platform: Platform
   // Looked up at each use, so that Node does not load its fetch at start-up and a test's fake timers are seen.
   const { now = () => Date.now(), fetch = (url, init) => globalThis.fetch(url, init) } = options;
   const store = options.store ?? platform.storeIn?.(env);
-  const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
-  const cacheContext = {
-    settings: cacheSettings(settings.keyCache),
-    store,
-    fetch,
-    now,
-    log,
-    importKey: platform.backend,
+  const compileTrust = (): { ownKeys: OwnKeys | undefined; issuers: Issuers } => {
+    const context = { settings: cacheSettings(settings.keyCache), store, fetch, now, log, importKey: platform.backend };
+    const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
+    return { ownKeys, issuers: compileIssuers(settings.issuers ?? [], context, warn, ownKeys?.issuer) };
   };
-  const issuers = compileIssuers(settings.issuers ?? [], cacheContext, ownKeys?.issuer);
+  const [{ ownKeys, issuers }, routes] = attemptAll([compileTrust, () => new Routes(settings.routes)]);
   const acceptUnsigned = options.unsafeAcceptUnsigned === true;
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
   const engine = new Engine({ issuers, backend: platform.backend, now, cacheEntries, acceptUnsigned });
-  const gate = new Gate(settings, engine, log);
+  const gate = new Gate(settings, routes, engine, log);
   warnOfSettings(settings, warn);
   warnOfRoutes(gate.routes, warn);
   for (const warning of warnings) log({ level: "warn", event: "config_warning", ...warning });

@@ -1,6 +1,5 @@
 import { asJotgateError, type JotgateError } from "../base/errors.ts";
 import { deployedConfig } from "../config/deployed.ts";
-import type { ConfigSource } from "../config/load.ts";
 import { type Core, createCore, logOf, type Options, type Platform } from "./core.ts";
 
 export function reportBadConfig(thrown: unknown, options: Options): JotgateError {
@@ -10,11 +9,7 @@ export function reportBadConfig(thrown: unknown, options: Options): JotgateError
 }
 
 /** A deployment with bad config must still start, to refuse every request and say why. */
-export function startDeployment(
-  argument: ConfigSource | undefined,
-  options: Options,
-  platform: Platform,
-): Core | JotgateError {
+export function startDeployment(argument: unknown, options: Options, platform: Platform): Core | JotgateError {
   try {
     const { source, warnings } = deployedConfig(argument, options.env ?? platform.env);
     return createCore(source, options, platform, warnings);

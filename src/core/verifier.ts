@@ -1,5 +1,4 @@
 import { type Requirements, requirementsSchema } from "../config/condition-schema.ts";
-import type { ConfigSource } from "../config/load.ts";
 import { type ExplainOptions, explainEntries, explainRequest, type RequestExplanation } from "../explain/request.ts";
 import { consoleProblems } from "../io/log.ts";
 import { object } from "../io/schema.ts";
@@ -20,18 +19,19 @@ export interface VerifiedToken<Claims = JwtPayload> {
 
 export interface Verifier {
   /** Rejects with a JotgateError. The result is the caller's own copy. */
-  verify<Claims = JwtPayload>(token: string, expect?: Requirements): Promise<VerifiedToken<Claims>>;
+  verify<Claims = JwtPayload>(token: string | null | undefined, expect?: Requirements): Promise<VerifiedToken<Claims>>;
   /** Every check that can be judged. Shows configured values, so it is for operators, not for callers. */
-  explain(token: string, options?: ExplainOptions): Promise<RequestExplanation>;
+  explain(token: string | null | undefined, options?: ExplainOptions): Promise<RequestExplanation>;
+  /** The health of each issuer's keys, and a way to refresh them. */
   keys: KeyAdmin;
 }
 
-export function createVerifierOn(platform: Platform, config: ConfigSource, options: Options = {}): Verifier {
+export function createVerifierOn(platform: Platform, config: unknown, options: Options = {}): Verifier {
   const core = createCore(config, { ...options, log: options.log ?? consoleProblems }, platform);
   const { engine } = core;
   const background = (): Options["waitUntil"] => options.waitUntil;
   return {
-    async verify<Claims>(pasted: string, expect?: Requirements) {
+    async verify<Claims>(pasted: string | null | undefined, expect?: Requirements) {
       const asked =
         expect === undefined
           ? []

@@ -1,4 +1,5 @@
-import type { ConfigSource } from "../config/load.ts";
+import type { ConfigArgument, ConfigSource } from "../config/load.ts";
+import type { ImportedConfig } from "../config/schema.ts";
 import type { Options } from "../core/core.ts";
 import { createVerifierOn, type Verifier } from "../core/verifier.ts";
 import { webPlatform } from "../platforms/web/platform.ts";
@@ -7,7 +8,10 @@ import { type SignOptions, signWith } from "../sign/sign.ts";
 export * from "./shared.ts";
 
 /** Make one and keep it: it holds the caches. Throws `config_invalid`. */
-export function createVerifier(config: ConfigSource, options?: Options): Verifier {
+export function createVerifier<const Given = ImportedConfig | ConfigSource>(
+  config: ConfigArgument<Given>,
+  options?: Options,
+): Verifier {
   return createVerifierOn(webPlatform, config, options);
 }
 

@@ -1,18 +1,24 @@
 import { JotgateError } from "../base/errors.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
 import { configuredKeys } from "../keys/cache/source.ts";
-import { readSecret } from "../keys/forms/secret.ts";
+import { readSecrets } from "../keys/forms/secret.ts";
 import { toList } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
 import { relativeTime, secondsIn } from "../token/time.ts";
 import type { Engine } from "../verify/engine.ts";
+import type { Issuer } from "../verify/issuers.ts";
 import type { SignatureQuestion } from "../verify/signature.ts";
+import { algorithmHint } from "./algorithm-hints.ts";
+import { issuerHint, settingHint, typeHint } from "./setting-hints.ts";
 
 /** What is known of a token so far. `now` is in seconds. */
 export interface Findings {
   now: number;
   text?: string;
   token?: TokenContent;
+  issuers: readonly Issuer[];
+  /** The entry that it is judged by. */
+  issuer?: Issuer;
 }
 
 interface Outcome {
@@ -29,13 +35,18 @@ const SKEW_SECONDS = 300;
 
 function formatHint(code: string | undefined, text: string | undefined): string | undefined {
   if (code === "token_encrypted") {
-    return "Only its issuer can read an encrypted token. Auth0 sends one when the client asks for no audience.";
+    return "jotgate cannot read an encrypted token; the issuer must send a signed one. Auth0 encrypts when the client asks for no audience.";
   }
   if (code !== "token_malformed" || !text) return undefined;
   if (/^(?:null|undefined|\[object Object\]|\$.*)$/.test(text)) {
     return "The client sent a placeholder: its token variable is not set.";
   }
+  if (/^(?:\{|https?:)/.test(text)) return undefined;
   if (text.startsWith("eyJ")) return "It starts like a JWT; it may have been cut short or changed in copying.";
+  if (/^[\w-]+ +\S+$/.test(text))
+    return 'A word stands before the token. In a header, a token location\'s "scheme" accepts it.';
+  if (text.includes("eyJ") || text.startsWith("base64-"))
+    return "Other text surrounds or encodes the token. Give the token alone.";
   return "This looks like an opaque token, which only its issuer can check. Ask the provider for a JWT for your API.";
 }
 
@@ -43,7 +54,7 @@ function nearMissHint(claim: string, { expected, actual }: Outcome): string | un
   const strings = (value: unknown): string[] => toList(value).filter((item) => typeof item === "string");
   const differsOnlyBy = (normalise: (text: string) => string): boolean =>
     strings(actual).some((given) => strings(expected).some((wanted) => normalise(given) === normalise(wanted)));
-  const mend = "It is compared exactly: configure the token's spelling.";
+  const mend = `It is compared exactly: give "${claim === "iss" ? "issuer" : "audience"}" the token's spelling.`;
   if (differsOnlyBy(withoutTrailingSlash)) return `The ${claim} differs only by a trailing slash. ${mend}`;
   const loosely = (text: string): string => withoutTrailingSlash(text.trim().toLowerCase()).replace(/^https?:\/\//, "");
   return differsOnlyBy(loosely) ? `The ${claim} differs only by letter case, spaces or scheme. ${mend}` : undefined;
@@ -60,7 +71,7 @@ function timeHint({ name, code, actual }: Outcome, now: number): string | undefi
   const when = `The ${name} is ${relativeTime(time, now)}.`;
   if (Math.abs(time - now) <= SKEW_SECONDS) return `${when} If that is clock skew, correct the clock or raise leeway.`;
   if (code !== "token_expired") return `${when} Check the issuer's clock and time zone.`;
-  return time < 1e9
+  return time > 0 && time < 1e9
     ? "The exp looks like a duration; it must be a time, in seconds since 1970."
     : `${when} Get a new token.`;
 }
@@ -77,9 +88,19 @@ function isIdToken({ payload }: TokenContent): boolean {
   return payload.typ === "ID" || ["nonce", "at_hash", "c_hash"].some((claim) => payload[claim] !== undefined);
 }
 
+function signatureHint(code: string, issuer: Issuer | undefined): string | undefined {
+  const { keys, secret } = issuer?.spec ?? {};
+  if (code === "keys_unavailable")
+    return "This is no fault of the token's. jotgate check shows each issuer's key URL and its error.";
+  if (code !== "key_not_found" && code !== "signature_invalid") return undefined;
+  if (keys || secret)
+    return `The issuer may sign with another key now. "${keys ? "keys" : "secret"}" takes a list during a rotation.`;
+  return code === "key_not_found" ? "The key was withdrawn, or the token is from another environment." : undefined;
+}
+
 /** Advice for the usual mistakes. It never changes a verdict. */
-export function hintFor(outcome: Outcome, { now, text, token }: Findings): string | undefined {
-  const { name, code } = outcome;
+export function hintFor(outcome: Outcome, { now, text, token, issuer, issuers }: Findings): string | undefined {
+  const { name, code, expected, actual } = outcome;
   if (!token) return formatHint(code, text);
   if (["exp", "nbf", "iat", "auth_time"].includes(name)) return timeHint(outcome, now);
   if (!code) return undefined;
@@ -88,20 +109,26 @@ export function hintFor(outcome: Outcome, { now, text, token }: Findings): strin
   }
   const nearMiss = name === "iss" || name === "aud" ? nearMissHint(name, outcome) : undefined;
   if (nearMiss) return nearMiss;
+  if (name === "iss") return issuerHint(actual, issuers);
+  if (name === "alg" && issuer) return algorithmHint(actual, issuer);
+  if (name === "signature") return signatureHint(code, issuer);
+  // A route's or a caller's check is not the entry's to change.
+  const setting = issuer && code !== "claim_refused" ? settingHint(name, issuer) : undefined;
   if (/^(?:aud|typ|scopes|claim \.(?:token_use|typ|cid|azp|appid))$/.test(name) && isIdToken(token)) {
-    return "This looks like an ID token, which is meant for the client. Send the access token.";
+    return `This looks like an ID token, which is meant for the client. Send the access token.${setting ? ` ${setting}` : ""}`;
   }
-  return code === "key_not_found" ? "The key was withdrawn, or the token is from another environment." : undefined;
+  return (name.startsWith("claim ") ? typeHint(expected, actual) : undefined) ?? setting;
 }
 
-/** Tries the other readings of the configured secret, to tell whether one of them signed the token. */
+/** Tries the other readings of the configured secrets, to tell whether one of them signed the token. */
 export async function secretEncodingHint(engine: Engine, question: SignatureQuestion): Promise<string | undefined> {
   const { secret } = question.issuer.spec;
   if (!secret) return undefined;
   for (const secretEncoding of ["base64", "hex", "utf8"] as const) {
     try {
-      const set = { keys: [readSecret(secret, { secretEncoding, allowShortSecret: true })], skipped: [] };
-      await engine.judgeSignature({ ...question, issuer: { ...question.issuer, keys: configuredKeys(() => set) } });
+      const set = readSecrets(secret, { secretEncoding, allowShortSecret: true });
+      const issuer = { ...question.issuer, keys: configuredKeys(() => set), secrets: undefined };
+      await engine.judgeSignature({ ...question, issuer });
       return `The signature matches if the secret is read as ${secretEncoding}. Set "secretEncoding": "${secretEncoding}".`;
     } catch (error) {
       if (!(error instanceof JotgateError)) throw error;

@@ -5,6 +5,7 @@ import { unwrapToken } from "../token/paste.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "../verify/admit.ts";
 import type { Check, Occasion } from "../verify/check.ts";
 import type { Engine } from "../verify/engine.ts";
+import { keySourceFor } from "../verify/issuers.ts";
 import { kidIn, type SignatureQuestion } from "../verify/signature.ts";
 import { type Findings, hintFor, secretEncodingHint } from "./hints.ts";
 
@@ -67,7 +68,7 @@ async function explainSignature(
   const { token, issuer } = question;
   const kid = kidIn(token);
   const proof = await report.step({ name: "signature", actual: kid && { kid } }, () => engine.judgeSignature(question));
-  const { source, url, age, kids } = await issuer.keys.status(kid);
+  const { source, url, age, kids } = await keySourceFor(issuer, token).status(kid);
   const result = report.checks.at(-1) as CheckResult;
   if (result.code === "key_not_found") result.expected = { kids };
   const hint = result.code === "signature_invalid" ? await secretEncodingHint(engine, question) : undefined;
@@ -89,7 +90,7 @@ export async function explainToken(
   background: Background | undefined,
 ): Promise<Explanation> {
   const { issuers } = engine;
-  const report = new Report({ now: engine.now() / 1000 });
+  const report = new Report({ now: engine.now() / 1000, issuers: issuers.all });
   const { checks, findings } = report;
   const token = await report.step({ name: "format" }, (): ParsedToken => {
     findings.text = unwrapToken(pasted);
@@ -99,12 +100,13 @@ export async function explainToken(
   findings.token = token;
 
   await report.step({ name: "header" }, () => checkHeader(token));
-  const trusted = [...issuers.keys()];
+  const trusted = issuers.all.map(({ spec }) => spec.issuer);
   const issuer = await report.step({ name: "iss", expected: trusted, actual: token.payload.iss }, () =>
     pickIssuer(token, issuers),
   );
   // With one entry there is no doubt which was meant, so its claim checks still help. Its keys are left alone.
-  const judgedBy = issuer ?? (issuers.size === 1 ? [...issuers.values()][0] : undefined);
+  const judgedBy = issuer ?? (issuers.all.length === 1 ? issuers.all[0] : undefined);
+  findings.issuer = judgedBy;
   const algorithm =
     issuer &&
     (await report.step({ name: "alg", expected: issuer.algorithms, actual: token.header.alg }, () =>

@@ -7,10 +7,11 @@ import { enforce } from "../verify/check.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Verified } from "../verify/token-cache.ts";
 import { Cors } from "./cors.ts";
+import { firstAccepted } from "./first-accepted.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
 import { overridesIn } from "./method-readings.ts";
 import { foldHeaderName, type GateRequest, type HeaderPairs } from "./request.ts";
-import { Routes, type RuleMatch } from "./routes.ts";
+import type { Routes, RuleMatch } from "./routes.ts";
 import { TokenLocations } from "./token-location.ts";
 
 export type Decision =
@@ -45,8 +46,13 @@ export class Gate {
   readonly #engine: Engine;
   readonly #log: Log;
 
-  constructor({ routes, token, forward, cors, proxy, signing, reportOnly }: Settings, engine: Engine, log: Log) {
-    this.routes = new Routes(routes);
+  constructor(
+    { token, forward, cors, proxy, signing, reportOnly }: Settings,
+    routes: Routes,
+    engine: Engine,
+    log: Log,
+  ) {
+    this.routes = routes;
     this.locations = new TokenLocations(token);
     this.identity = new Identity(forward?.headers ?? {}, this.#ourHeaders);
     this.cors = cors && new Cors(cors);
@@ -97,20 +103,27 @@ export class Gate {
       const matches = this.rulesFor(request);
       if (matches.every(({ rule }) => rule.auth === "none")) return ANONYMOUS;
       isOptional = !matches.some(needsToken);
-      const token = this.locations.find(request);
-      if (!token && isOptional) return ANONYMOUS;
-      if (!token) throw this.locations.missing(request);
+      const tokens = this.locations.find(request);
+      if (tokens.length === 0 && isOptional) return ANONYMOUS;
+      if (tokens.length === 0) throw this.locations.missing(request);
 
-      const judge = (verified: Verified): Decision => {
-        try {
-          for (const match of matches) enforce(match.rule.checks, verified, match);
-          return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
-        } catch (thrown) {
-          return refuse(thrown);
-        }
+      const allow = (verified: Verified): Decision => {
+        for (const match of matches) enforce(match.rule.checks, verified, match);
+        return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
       };
-      const known = this.#engine.recall(token);
-      return known ? judge(known) : this.#engine.verify(token, request.background).then(judge, refuse);
+      const engine = this.#engine;
+      if (tokens.length > 1) {
+        const accept = async (token: string): Promise<Decision> =>
+          allow(await engine.recallOrVerify(token, request.background));
+        return firstAccepted(tokens, accept).catch(refuse);
+      }
+      const known = engine.recall(tokens[0] as string);
+      return known
+        ? allow(known)
+        : engine
+            .verify(tokens[0] as string, request.background)
+            .then(allow)
+            .catch(refuse);
     } catch (thrown) {
       return refuse(thrown);
     }

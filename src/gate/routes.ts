@@ -1,3 +1,4 @@
+import { attemptAll } from "../base/errors.ts";
 import type { RouteConfig } from "../config/schema.ts";
 import { decodePercent } from "../io/url.ts";
 import type { PathParams } from "../token/condition.ts";
@@ -32,7 +33,7 @@ export class Routes {
   readonly #depth: number;
 
   constructor(routes: readonly RouteConfig[] = []) {
-    this.patterns = routes.map(compilePattern);
+    this.patterns = attemptAll(routes.map((route, index) => () => compilePattern(route, index)));
     this.rules = [...this.patterns.map(({ rule }) => rule), DEFAULT_RULE];
     this.#namedMethods = new Set(this.patterns.flatMap(({ methods }) => methods ?? []));
     this.#tree = new RouteTree(this.patterns);

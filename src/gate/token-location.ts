@@ -1,79 +1,93 @@
 import { JotgateError } from "../base/errors.ts";
 import type { TokenLocation } from "../config/schema.ts";
-import { decodePercent } from "../io/url.ts";
+import { toList } from "../token/json.ts";
+import { NamedPairs } from "./cookie-token.ts";
+import { type ProtocolOffer, readProtocolOffer, type Scheme, schemeToken, WEBSOCKET_PROTOCOL } from "./header-token.ts";
 import type { GateRequest, HeaderPairs } from "./request.ts";
 
-const BEARER = /^bearer +/i;
+/** A header, or the query. Reading and stripping stand together, so that whatever is read is also stripped. */
+interface Place {
+  /** Undefined for the query. */
+  header: string | undefined;
+  tokens(value: string): string[];
+  /** What is left of the value, which may be nothing. */
+  strip(value: string): string;
+}
 
-function headerToken(name: string, value: string | null | undefined): string | undefined {
-  const scheme = value && BEARER.exec(value)?.[0];
-  if (scheme) return value.slice(scheme.length);
+function inHeader(header: string, scheme: TokenLocation["scheme"]): Place {
+  const schemes = toList<Scheme>(scheme ?? "bearer").map((name) => (name === false ? name : name.toLowerCase()));
   // Authorization always names a scheme, and another scheme's credentials are none of our business.
-  return name === "authorization" ? undefined : (value ?? undefined);
+  const takesAnything = scheme === undefined && header !== "authorization";
+  const offerIn = (value: string): ProtocolOffer | undefined =>
+    header === WEBSOCKET_PROTOCOL ? readProtocolOffer(value) : undefined;
+  const read = (value: string): string | undefined =>
+    offerIn(value)?.token ?? schemeToken(value, schemes) ?? (takesAnything ? value : undefined);
+  return {
+    header,
+    tokens(value) {
+      const token = read(value);
+      return token ? [token] : [];
+    },
+    strip: (value) => offerIn(value)?.others.join(", ") ?? (read(value) ? "" : value),
+  };
 }
 
-function isNamed(pair: string, name: string): boolean {
-  const equals = pair.indexOf("=");
-  const given = (equals < 0 ? pair : pair.slice(0, equals)).trim();
-  // Decoding is slow, and a header may hold tens of thousands of names.
-  return given === name || (given.length >= name.length + 2 && decodePercent(given) === name);
-}
-
-function pairValue(pairs: string | null | undefined, separator: string, name: string): string | undefined {
-  const pair = pairs?.split(separator).find((each) => each.includes("=") && isNamed(each, name));
-  return pair && decodePercent(pair.slice(pair.indexOf("=") + 1).trim()).replace(/^"(.*)"$/, "$1");
-}
-
-function withoutPair(pairs: string, separator: string, name: string): string {
-  return pairs
-    .split(separator)
-    .filter((pair) => !isNamed(pair, name))
-    .join(separator)
-    .trim();
+function placeOf({ header, scheme, cookie, query }: TokenLocation): Place {
+  if (header) return inHeader(header.toLowerCase(), scheme);
+  const pairs = cookie ? new NamedPairs(cookie, ";") : new NamedPairs(query as string, "&");
+  return { header: cookie && "cookie", tokens: (value) => pairs.tokens(value), strip: (value) => pairs.strip(value) };
 }
 
 /** The places where a token may be. The first that holds one decides. */
 export class TokenLocations {
-  readonly #locations: readonly TokenLocation[];
+  /** The headers that are a location as a whole. */
+  readonly headerNames: readonly string[];
+  readonly #places: readonly Place[];
+  readonly #hasOwnSchemes: boolean;
 
   constructor(locations: readonly TokenLocation[] = [{ header: "authorization" }]) {
-    this.#locations = locations.map((location) => ({ ...location, header: location.header?.toLowerCase() }));
+    this.headerNames = locations.flatMap(({ header }) => header?.toLowerCase() ?? []);
+    this.#places = locations.map(placeOf);
+    this.#hasOwnSchemes = locations.some(({ scheme }) => scheme !== undefined);
   }
 
-  get headerNames(): string[] {
-    return this.#locations.flatMap(({ header }) => header ?? []);
-  }
-
-  find(request: Pick<GateRequest, "header" | "query">): string | undefined {
-    for (const { header, cookie, query } of this.#locations) {
-      let token: string | undefined;
-      if (header) token = headerToken(header, request.header(header));
-      else if (cookie) token = pairValue(request.header("cookie"), ";", cookie);
-      else token = pairValue(request.query, "&", query as string);
-      if (token) return token;
+  /** The deciding place's token, or its few copies. */
+  find(request: Pick<GateRequest, "header" | "query">): string[] {
+    for (const { header, tokens } of this.#places) {
+      const value = header ? request.header(header) : request.query;
+      const found = value ? tokens(value) : [];
+      if (found.length > 0) return found;
     }
-    return undefined;
+    return [];
   }
 
   missing(request: Pick<GateRequest, "header">): JotgateError {
-    const lacksScheme = this.headerNames.includes("authorization") && request.header("authorization");
-    const message = lacksScheme ? 'The Authorization header is not "Bearer <token>".' : "The request has no token.";
+    const hasAuthorization = Boolean(request.header("authorization"));
+    let message = "The request has no token.";
+    if (this.headerNames.some((name) => request.header(name))) {
+      const fault = this.#hasOwnSchemes
+        ? "The token's header is in no accepted form"
+        : 'The Authorization header is not "Bearer <token>"';
+      message = `${fault}. The "scheme" of a token location can accept other forms.`;
+    } else if (hasAuthorization)
+      message = 'The request has no token: the config\'s "token" does not list the Authorization header.';
     return new JotgateError("token_missing", message);
   }
 
   /** Empties every location, not only the one that decided. */
   strip(headers: HeaderPairs, query: string): { headers: HeaderPairs; query: string } {
-    let kept = headers;
-    let keptQuery = query;
-    for (const { header, cookie, query: parameter } of this.#locations) {
-      if (parameter) keptQuery = withoutPair(keptQuery, "&", parameter);
-      kept = kept.flatMap(([name, value]): HeaderPairs => {
-        if (name === header && headerToken(name, value)) return [];
-        if (name !== "cookie" || !cookie) return [[name, value]];
-        const others = withoutPair(value, ";", cookie);
-        return others ? [[name, others]] : [];
-      });
-    }
-    return { headers: kept, query: keptQuery };
+    const without = (header: string | undefined, value: string): string =>
+      this.#places.reduce((left, place) => (place.header === header && left ? place.strip(left) : left), value);
+    const kept = headers.flatMap(([name, value]): HeaderPairs => {
+      const left = without(name, value);
+      return left || !value ? [[name, left]] : [];
+    });
+    return { headers: kept, query: without(undefined, query) };
+  }
+
+  /** The subprotocol that completes a handshake whose client offered its token as one. */
+  protocolReply(request: Pick<GateRequest, "header">): string | undefined {
+    const offered = this.headerNames.includes(WEBSOCKET_PROTOCOL) && request.header(WEBSOCKET_PROTOCOL);
+    return offered ? readProtocolOffer(offered)?.reply : undefined;
   }
 }

@@ -1,6 +1,7 @@
 import type { Options } from "../core/core.ts";
 import type { Cors } from "../gate/cors.ts";
 import type { Decision, Gate } from "../gate/gate.ts";
+import { WEBSOCKET_PROTOCOL } from "../gate/header-token.ts";
 import { type GateRequest, splitTarget } from "../gate/request.ts";
 import type { WaitUntil } from "../keys/cache/source.ts";
 import { stringifyJson } from "../token/json.ts";
@@ -74,4 +75,13 @@ export function applyCors(cors: Cors | undefined, request: GateRequest, headers:
   if (!cors) return;
   for (const name of ["allow-origin", "allow-credentials", "expose-headers"]) headers.delete(`access-control-${name}`);
   for (const [name, value] of cors.headers(request)) headers.append(name, value);
+}
+
+/** A browser fails a handshake in which it offered subprotocols and none was picked. */
+export function completeHandshake(gate: Gate, request: GateRequest, response: Response): Response {
+  const reply = gate.locations.protocolReply(request);
+  if (!reply || response.headers.has(WEBSOCKET_PROTOCOL)) return response;
+  const completed = new Response(null, response);
+  completed.headers.set(WEBSOCKET_PROTOCOL, reply);
+  return completed;
 }

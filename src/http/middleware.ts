@@ -1,12 +1,19 @@
 import type { MiddlewareHandler } from "hono";
-import { type ConfigSource, type Env, variablesIn } from "../config/load.ts";
+import { type Env, variablesIn } from "../config/load.ts";
 import { type Core, createCore, type Options, type Platform } from "../core/core.ts";
 import { reportBadConfig } from "../core/deployment.ts";
 import type { Allowed, Gate } from "../gate/gate.ts";
 import { joinTarget } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
-import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming } from "./exchange.ts";
+import {
+  answerInstead,
+  applyCors,
+  completeHandshake,
+  type Incoming,
+  type RequestContext,
+  toIncoming,
+} from "./exchange.ts";
 import { problemResponse } from "./problem.ts";
 
 /** `jwtPayload` is unset where a request passes with no identity. */
@@ -38,7 +45,7 @@ function rewrittenRequest(gate: Gate, { raw, path, query }: Incoming, decision: 
 
 export function createMiddleware<Claims>(
   platform: Platform,
-  config: ConfigSource,
+  config: unknown,
   options: Options = {},
 ): JotgateMiddleware<Claims> {
   // A Worker's bindings arrive with its first request. Until then the config is checked if it needs none of them.
@@ -60,7 +67,10 @@ export function createMiddleware<Claims>(
     if (decision.verified) context.set("jwtPayload", toPlain(decision.verified.payload) as Claims);
     if (gate.rewritesRequests) context.req.raw = rewrittenRequest(gate, request, decision);
     await next();
-    if (gate.cors && context.res.status !== 101) {
+    if (context.res.status === 101) {
+      const completed = completeHandshake(gate, request, context.res);
+      if (completed !== context.res) context.res = completed;
+    } else if (gate.cors) {
       // The headers of a fetched response or a redirect cannot be changed; a copy's can.
       context.res = new Response(context.res.body, context.res);
       applyCors(gate.cors, request, context.res.headers);

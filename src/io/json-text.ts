@@ -1,3 +1,4 @@
+import stripJsonComments from "strip-json-comments";
 import { type ErrorCode, JotgateError } from "../base/errors.ts";
 import { checkDepth, type Json, parseJson } from "../token/json.ts";
 import { decodeText } from "./text.ts";
@@ -52,7 +53,8 @@ export function repeatedNames(text: string): Step[][] {
 
 function likelyCause(before: string, found: string | undefined): string {
   if (found === undefined) return " (it ends too soon)";
-  if (found === "/" || found === "#") return " (JSON has no comments)";
+  if (found === "/") return " (JSON has no comments)";
+  if (found === "#") return " (a comment does not start with #)";
   if (/['\u2018-\u201d]/.test(found)) return ' (JSON quotes with ")';
   return /[}\]]/.test(found) && before.trimEnd().endsWith(",") ? " (remove the comma before it)" : "";
 }
@@ -81,4 +83,21 @@ export function readJsonText(input: string | Uint8Array, what: string, code: Err
     code,
     `${what} is not valid JSON at ${positionAfter(before)}${likelyCause(before, text[offset])}`,
   );
+}
+
+/** Comments and trailing commas become spaces, so that every position stays true. */
+export function withoutComments(text: string): string {
+  return stripJsonComments(text, { trailingCommas: true });
+}
+
+/** For a file that a person keeps, which may have comments and trailing commas. */
+export function readJsonFile(input: string | Uint8Array, what: string, code: ErrorCode): Json {
+  const text = requireText(input, what, code);
+  const value = parseJson(text);
+  if (value !== undefined) return value;
+  const plain = withoutComments(text);
+  if (!/^\s*[{["]/.test(plain) && /^(?:---|- |[\w$.-]+:(?:\s|$))/m.test(plain)) {
+    throw new JotgateError(code, `${what} looks like YAML; write it as JSON, which may have // comments`);
+  }
+  return readJsonText(plain, what, code);
 }

@@ -1,31 +1,34 @@
 import * as v from "valibot";
 import { isObject } from "../token/json.ts";
-import { parseKeyUrl } from "./url.ts";
+import { parseDuration } from "./duration.ts";
+import { parseHttpUrl } from "./url.ts";
 
 // valibot drops these names from a record without a word, which would silently drop a condition.
 const DROPPED_NAMES = ["__proto__", "constructor", "prototype"];
 
+/** These name the schema that they wrap, so that the comments on its options reach the declaration files. */
+export interface Like<Schema extends v.GenericSchema>
+  extends v.GenericSchema<v.InferInput<Schema>, v.InferOutput<Schema>> {}
+export interface ListOf<Item extends v.GenericSchema>
+  extends v.GenericSchema<v.InferInput<Item>[], v.InferOutput<Item>[]> {}
+
 /** valibot takes an array for an object; this does not. */
-function objectsOnly<Schema extends v.GenericSchema>(
-  schema: Schema,
-): v.GenericSchema<v.InferInput<Schema>, v.InferOutput<Schema>> {
-  return v.pipe(v.custom(isObject, "must be an object"), schema as v.GenericSchema) as v.GenericSchema<
-    v.InferInput<Schema>,
-    v.InferOutput<Schema>
-  >;
+function objectsOnly<Schema extends v.GenericSchema>(schema: Schema): Like<Schema> {
+  return v.pipe(v.custom(isObject, "must be an object"), schema as v.GenericSchema) as Like<Schema>;
 }
 
-/** An unknown member's error lists the known ones. */
+/** The names that an object takes, by the issue that reports an unknown one. */
+export const KNOWN_NAMES = new WeakMap<object, string[]>();
+
 export function object<const Entries extends v.ObjectEntries>(
   entries: Entries,
-): v.GenericSchema<
-  v.InferInput<v.StrictObjectSchema<Entries, undefined>>,
-  v.InferOutput<v.StrictObjectSchema<Entries, undefined>>
-> {
+): Like<v.StrictObjectSchema<Entries, v.ErrorMessage<v.StrictObjectIssue>>> {
   return objectsOnly(
-    v.strictObject(entries, (issue) =>
-      issue.expected === "never" ? `is unknown; use one of ${Object.keys(entries).join(", ")}` : "is required",
-    ),
+    v.strictObject(entries, (issue) => {
+      if (issue.expected !== "never") return "is required";
+      KNOWN_NAMES.set(issue, Object.keys(entries));
+      return "is unknown";
+    }),
   );
 }
 
@@ -41,12 +44,12 @@ export function record<Input, Output>(
 }
 
 /** Built when a config first uses it: building every schema adds 8% to a cold start, by forcing a collection. */
-export function deferred<Input, Output>(build: () => v.GenericSchema<Input, Output>): v.GenericSchema<Input, Output> {
-  let schema: v.GenericSchema<Input, Output> | undefined;
+export function deferred<Schema extends v.GenericSchema>(build: () => Schema): Like<Schema> {
+  let schema: Schema | undefined;
   return v.lazy(() => (schema ??= build()));
 }
 
-export function list<Input, Output>(item: v.GenericSchema<Input, Output>): v.GenericSchema<Input[], Output[]> {
+export function list<Item extends v.GenericSchema>(item: Item): ListOf<Item> {
   return v.pipe(v.array(item), v.minLength(1, "must not be empty"));
 }
 
@@ -58,20 +61,47 @@ export function matching(pattern: RegExp, description: string): v.GenericSchema<
   return v.pipe(v.string(), v.regex(pattern, `must be ${description}`));
 }
 
-function seconds(minimum: number, maximum: number): v.GenericSchema<number> {
-  const message = `must be a number of seconds from ${minimum} to ${maximum}`;
-  return v.pipe(v.number(message), v.minValue(minimum, message), v.maxValue(maximum, message));
+/** A variable is always text, so each number and switch may be written as text too. */
+export function orAsText<Input, Output>(
+  schema: v.GenericSchema<Input, Output>,
+  read: (text: string) => unknown,
+): v.GenericSchema<Input | string, Output> {
+  return v.pipe(
+    v.unknown(),
+    v.transform((input) => (typeof input === "string" ? read(input) : input)),
+    schema as v.GenericSchema,
+    // A mark for the JSON Schema, which cannot see past a transform.
+    v.metadata({}),
+  ) as v.GenericSchema as v.GenericSchema<Input | string, Output>;
+}
+
+export function wholeNumber<Output extends number>(
+  schema: v.GenericSchema<Output>,
+): v.GenericSchema<Output | string, Output> {
+  return orAsText(schema, (digits) => (/^\d{1,15}$/.test(digits.trim()) ? Number(digits) : digits));
+}
+
+export function seconds(minimum: number, maximum: number): v.GenericSchema<number | string, number> {
+  const message = `must be a number of seconds from ${minimum} to ${maximum}, or a duration such as "15m"`;
+  return orAsText(v.pipe(v.number(message), v.minValue(minimum, message), v.maxValue(maximum, message)), parseDuration);
+}
+
+function readBoolean(word: string): unknown {
+  if (/^(?:true|1)$/i.test(word.trim())) return true;
+  return /^(?:false|0)$/i.test(word.trim()) ? false : word;
 }
 
 const TEN_YEARS = 315_360_000;
 
 export const text: v.GenericSchema<string> = v.pipe(v.string(), v.minLength(1, "must not be empty"));
-export const flag = v.optional(v.boolean());
+export const boolean = orAsText(v.boolean("must be true or false"), readBoolean) as v.GenericSchema<boolean>;
+export const flag = v.optional(boolean);
 export const duration = seconds(0, TEN_YEARS);
 export const positiveDuration = seconds(0.001, TEN_YEARS);
 export const timeout = seconds(0.001, 3600);
 export const httpToken = matching(/^[\w!#$%&'*+.^`|~-]+$/, "a name without spaces or separators");
+/** Whether it may be plain http depends on its entry's `allowHttp`, and is judged with that. */
 export const keyUrl: v.GenericSchema<string> = v.pipe(
   v.string(),
-  v.check((url) => parseKeyUrl(url) !== undefined, "must be an https URL (or http on loopback) with no password"),
+  v.check((url) => parseHttpUrl(url) !== undefined, "must be an https URL with no password"),
 );

@@ -7,10 +7,10 @@ export function parseHttpUrl(text: string, base?: URL): URL | undefined {
   return /^https?:$/.test(url.protocol) && !url.username && !url.password ? url : undefined;
 }
 
-/** A URL that keys may come from. An https server may not send us on to plain http, even on loopback. */
-export function parseKeyUrl(text: string, referrer?: URL): URL | undefined {
+/** A URL that keys may come from. Without `allowHttp`, an https server may not send us on to http even on loopback. */
+export function parseKeyUrl(text: string, allowHttp = false, referrer?: URL): URL | undefined {
   const url = parseHttpUrl(text, referrer);
-  if (url?.protocol !== "http:") return url;
+  if (allowHttp || url?.protocol !== "http:") return url;
   return LOOPBACK.test(url.hostname) && referrer?.protocol !== "https:" ? url : undefined;
 }
 

@@ -3,7 +3,10 @@ import { definePreset, names } from "./preset.ts";
 
 export const apple = definePreset({
   name: "apple",
-  options: () => ({ clientId: names }),
+  options: () => ({
+    /** Your app's bundle id, or the Services ID on the web. */
+    clientId: names,
+  }),
   entries: ({ clientId }) => [
     {
       issuer: "https://appleid.apple.com",
@@ -11,6 +14,7 @@ export const apple = definePreset({
       jwksUri: "https://appleid.apple.com/auth/keys",
       algorithms: ["RS256"],
       maxSubjectLength: MAX_SUBJECT,
+      settings: { aud: "clientId" },
     },
   ],
 });

@@ -19,7 +19,12 @@ function optionalHeader(name: string, accepted: unknown[], normalise = (value: u
 
 export const clerk = definePreset({
   name: "clerk",
-  options: () => ({ domain: host, authorizedParties: v.union([names, v.literal(false)]) }),
+  options: () => ({
+    /** The Frontend API's host name, such as clerk.example.com. */
+    domain: host,
+    /** The origins of your pages, compared with azp. false waives the check. */
+    authorizedParties: v.union([names, v.literal(false)]),
+  }),
   entries: ({ domain, authorizedParties }) => [
     {
       issuer: `https://${domain}`,
@@ -31,6 +36,7 @@ export const clerk = definePreset({
       maxSubjectLength: MAX_SUBJECT,
       // JWT templates share the issuer and the keys, but name no session.
       mandatory: { ".sid": PRESENT, ...pin({ ".azp": authorizedParties }) },
+      settings: { "claim .azp": "authorizedParties" },
       rules: [
         optionalHeader("typ", ["jwt"], mediaType),
         optionalHeader("cat", SESSION_CATEGORIES),

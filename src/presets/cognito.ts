@@ -7,8 +7,11 @@ import { definePreset, names, tokenKind } from "./preset.ts";
 export const cognito = definePreset({
   name: "cognito",
   options: () => ({
+    /** Such as eu-west-1_AbC123. */
     userPoolId: matching(/^[a-z\d-]+_\w+$/, "a pool id such as eu-west-1_AbC123"),
+    /** The app clients to trust. */
     clientId: names,
+    /** Default "access". A list takes both kinds. */
     tokenUse: v.optional(oneOrMany(tokenKind)),
   }),
   hasOpenSignUp: true,
@@ -22,6 +25,7 @@ export const cognito = definePreset({
         jwksUri: `${issuer}/.well-known/jwks.json`,
         algorithms: ["RS256"],
         mandatory: pin({ ".token_use": tokenUse }),
+        settings: { aud: "clientId", client: "clientId", "claim .token_use": "tokenUse" },
         rules: tokenUse === "id" ? [] : [client],
       };
     }),

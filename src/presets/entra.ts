@@ -1,34 +1,50 @@
 import * as v from "valibot";
-import { matching, oneOrMany } from "../io/schema.ts";
+import { matching, oneOrMany, wholeNumber } from "../io/schema.ts";
 import { toList } from "../token/json.ts";
 import { ABSENT, PRESENT } from "./checks.ts";
-import { definePreset, names, tokenKind } from "./preset.ts";
+import { definePreset, names, refuseConfig, tokenKind } from "./preset.ts";
 
 const tenantId = matching(/^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/, "a tenant's GUID in lower case");
+
+/** Each cloud's sign-in host, and the host in its version 1 issuers. External ID has no version 1. */
+function hostsOf(cloud: string, tenant: string): { login: string; sts?: string } {
+  if (cloud === "us-government") return { login: "login.microsoftonline.us", sts: "sts.windows.net" };
+  if (cloud === "china") return { login: "login.partner.microsoftonline.cn", sts: "sts.chinacloudapi.cn" };
+  if (cloud === "external") return { login: `${tenant}.ciamlogin.com` };
+  return { login: "login.microsoftonline.com", sts: "sts.windows.net" };
+}
 
 export const entra = definePreset({
   name: "entra",
   options: () => ({
+    /** The tenants to trust, as GUIDs. */
     tenantIds: oneOrMany(tenantId),
+    /** Your API's client id, and its api:// address for version 1 tokens. */
     audience: names,
-    version: v.optional(v.picklist([1, 2])),
+    /** Default "public". "external" is Entra External ID. */
+    cloud: v.optional(v.picklist(["public", "us-government", "china", "external"])),
+    /** By default both token versions pass. */
+    version: v.optional(wholeNumber(v.picklist([1, 2]))),
+    /** Default "access". */
     tokenUse: v.optional(tokenKind),
   }),
   joinsScp: true,
-  entries({ tenantIds, audience, version, tokenUse = "access" }) {
+  entries({ tenantIds, audience, cloud = "public", version, tokenUse = "access" }) {
+    if (cloud === "external" && version === 1) refuseConfig("External ID has version 2 tokens only");
     const tenants = toList(tenantIds);
-    const keyBase = `https://login.microsoftonline.com/${tenants.length > 1 ? "common" : tenants[0]}/discovery`;
-    return tenants.flatMap((tenant) =>
-      (version ? [version] : [1, 2]).map((number) => ({
-        issuer:
-          number === 1 ? `https://sts.windows.net/${tenant}/` : `https://login.microsoftonline.com/${tenant}/v2.0`,
+    return tenants.flatMap((tenant) => {
+      const { login, sts } = hostsOf(cloud, tenant);
+      const keyBase = `https://${login}/${tenants.length > 1 && sts ? "common" : tenant}/discovery`;
+      return (version ? [version] : sts ? [1, 2] : [2]).map((number) => ({
+        issuer: number === 1 ? `https://${sts}/${tenant}/` : `https://${login}/${tenant}/v2.0`,
         audience,
         jwksUri: `${keyBase}${number === 1 ? "" : "/v2.0"}/keys`,
         algorithms: ["RS256"],
         keyTenant: tenant,
         // Both kinds can have the same aud; only an access token names the calling app.
         mandatory: { ".tid": tenant, [number === 1 ? ".appid" : ".azp"]: tokenUse === "id" ? ABSENT : PRESENT },
-      })),
-    );
+        settings: { iss: "tenantIds, cloud or version", "claim .appid": "tokenUse", "claim .azp": "tokenUse" },
+      }));
+    });
   },
 });

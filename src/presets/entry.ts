@@ -1,6 +1,6 @@
 import type { Algorithm, Family } from "../keys/forms/algorithms.ts";
 import type { KeyInput } from "../keys/forms/key.ts";
-import type { SecretOptions } from "../keys/forms/secret.ts";
+import type { SecretOptions, Secrets } from "../keys/forms/secret.ts";
 import type { Conditions } from "../token/condition.ts";
 import type { JwtHeader } from "../token/decode.ts";
 import type { TokenContent } from "../token/parse.ts";
@@ -27,8 +27,10 @@ export interface IssuerSpec extends SecretOptions {
   audience: string | string[] | false;
   name?: string;
   jwksUri?: string;
+  discoveryUrl?: string;
+  allowHttp?: boolean;
   keys?: KeyInput;
-  secret?: string;
+  secret?: Secrets;
   verifySignature?: SignatureHook;
   algorithms?: (Algorithm | Family)[];
   typ?: string | string[];
@@ -41,6 +43,10 @@ export interface IssuerSpec extends SecretOptions {
   mandatory?: Conditions;
   mandatoryHeader?: Conditions;
   rules?: TokenRule[];
+  /** The option that decides each of these checks, by the check's name, for `explain`. */
+  settings?: Record<string, string>;
+  /** Its key URL may well be empty, so it is first asked when a token needs it. */
+  hasSpareKeys?: boolean;
   /** Times that must be present and not in the future. */
   pastClaims?: string[];
   /** `sub` must be a string of 1 to this many characters. */

@@ -21,6 +21,7 @@ function appCheck(number: string, projectIds: string | string[] | undefined): Is
     algorithms: ["RS256"],
     requireKid: true,
     typ: "JWT",
+    settings: { aud: "projectNumbers", "claim .aud": "projectIds" },
     maxSubjectLength: MAX_SUBJECT,
     mandatory: pin({ ".aud": projectIds && toList(projectIds).map((id) => `projects/${id}`) }),
   };
@@ -29,9 +30,13 @@ function appCheck(number: string, projectIds: string | string[] | undefined): Is
 export const firebase = definePreset({
   name: "firebase",
   options: () => ({
+    /** ID tokens (the default), session cookies, or App Check tokens. */
     kind: v.optional(v.picklist(["id", "session", "app-check"])),
+    /** The projects to trust. */
     projectIds: v.optional(oneOrMany(slug)),
+    /** For App Check, in place of projectIds. */
     projectNumbers: v.optional(oneOrMany(digits)),
+    /** By default every tenant of the project passes. */
     tenant: optionalNames,
   }),
   hasOpenSignUp: true,
@@ -50,6 +55,7 @@ export const firebase = definePreset({
       requireKid: true,
       pastClaims: ["iat", "auth_time"],
       maxSubjectLength: 128,
+      settings: { aud: "projectIds", "claim .firebase.tenant": "tenant" },
       mandatory: pin({ ".firebase.tenant": tenant }),
     }));
   },

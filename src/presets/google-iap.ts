@@ -3,7 +3,10 @@ import { definePreset } from "./preset.ts";
 
 export const googleIap = definePreset({
   name: "google-iap",
-  options: () => ({ audience: oneOrMany(matching(/^\/projects\/\d+\/.+/, "of the form /projects/<number>/...")) }),
+  options: () => ({
+    /** The resource's signed header audience: /projects/<number>/... */
+    audience: oneOrMany(matching(/^\/projects\/\d+\/.+/, "of the form /projects/<number>/...")),
+  }),
   entries: ({ audience }) => [
     {
       issuer: "https://cloud.google.com/iap",

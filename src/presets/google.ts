@@ -4,9 +4,13 @@ import { definePreset, optionalNames, refuseConfig } from "./preset.ts";
 export const google = definePreset({
   name: "google",
   options: () => ({
+    /** Your OAuth client ids, for users' tokens. */
     clientId: optionalNames,
+    /** For service accounts' tokens. Needs email, or a condition on .sub. */
     audience: optionalNames,
+    /** The Workspace domains to admit. */
     hostedDomain: optionalNames,
+    /** The verified addresses to admit. */
     email: optionalNames,
   }),
   entries({ clientId, audience, hostedDomain, email, claims }) {
@@ -25,6 +29,7 @@ export const google = definePreset({
       maxSubjectLength: MAX_SUBJECT,
       // Anyone can open an account under someone else's address.
       emailNeedsProof: true,
+      settings: { aud: "clientId or audience", "claim .hd": "hostedDomain", "claim .email": "email" },
       mandatory: { ...pin({ ".hd": hostedDomain, ".email": email }), ...(email && { ".email_verified": true }) },
     }));
   },

@@ -5,10 +5,15 @@ import { definePreset, host, names, optionalNames, refuseConfig, slug, tokenKind
 export const okta = definePreset({
   name: "okta",
   options: () => ({
+    /** Such as acme.okta.com. */
     domain: host,
+    /** The authorization server's id. Default "default"; false is the org server. */
     server: v.optional(v.union([slug, v.literal(false)], "must be a server id, or false for the org server")),
+    /** The server's audience, or the client id for ID tokens. */
     audience: names,
+    /** By default every client passes. */
     clientId: optionalNames,
+    /** Default "access". */
     tokenUse: v.optional(tokenKind),
   }),
   entries({ domain, server = "default", audience, clientId, tokenUse = "access" }) {
@@ -20,7 +25,8 @@ export const okta = definePreset({
       tokenUse === "id"
         ? { ".cid": ABSENT, ...pin({ ".aud": clientId }) }
         : { ".cid": PRESENT, ...pin({ ".cid": clientId }) };
+    const settings = { "claim .cid": "tokenUse or clientId", "claim .aud": "clientId" };
     const jwksUri = `${issuer}${server ? "" : "/oauth2"}/v1/keys`;
-    return [{ issuer, audience, jwksUri, algorithms: ["RS256"], requireKid: true, mandatory }];
+    return [{ issuer, audience, jwksUri, algorithms: ["RS256"], requireKid: true, mandatory, settings }];
   },
 });

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { JotgateError } from "../base/errors.ts";
-import { list, matching, oneOrMany, text } from "../io/schema.ts";
+import { deferred, list, matching, oneOrMany, record, text } from "../io/schema.ts";
+import { isKeyObject, type KeyObject } from "../keys/forms/key-object.ts";
 import type { Conditions } from "../token/condition.ts";
 import type { IssuerSpec } from "./entry.ts";
 
@@ -11,7 +12,7 @@ export interface Preset<Name extends string = string, Options extends v.ObjectEn
   /** Its own options. The config adds those that every entry has. Built only for a config that uses the preset. */
   options(): Options;
   /** One entry for each issuer that the options stand for. */
-  entries(config: OptionsOf<Options> & { claims?: Conditions }): IssuerSpec[];
+  entries(config: OptionsOf<Options> & { claims?: Conditions; jwksUri?: string }): IssuerSpec[];
   /** A condition on `email` draws a warning, unless `email_verified` has one too. */
   hasOpenSignUp?: boolean;
   /** Its `scp` is one string, so a condition on that draws a warning. */
@@ -33,6 +34,13 @@ export const optionalNames = v.optional(names);
 export const audienceOrWaiver = v.union(
   [text, list(text), v.literal(false)],
   "must be a string, a list of strings, or false to waive the check",
+);
+export const oneSecret = deferred(() => v.union([text, v.custom<KeyObject>(isKeyObject)], "must be a string"));
+export const secrets = deferred(() =>
+  v.union(
+    [oneSecret, list(oneSecret), record(text, oneSecret)],
+    "must be a string, a list of strings, or a map from kid to string",
+  ),
 );
 export const host = matching(/^[a-z\d][a-z\d.-]*(?::\d+)?$/, "a lower-case host name, without https:// or a path");
 export const slug = matching(/^[\w.:-]+$/, "an identifier, not a URL");

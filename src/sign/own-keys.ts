@@ -9,7 +9,7 @@ import { type Jwk, readJwk } from "../keys/forms/jwk.ts";
 import type { Key } from "../keys/forms/key.ts";
 import { listKeys } from "../keys/forms/key-set.ts";
 import { type DecryptPem, fromKey, readSigningKeys, type SigningKey } from "../keys/forms/private-key.ts";
-import { readSecret, WITHOUT_SECRET } from "../keys/forms/secret.ts";
+import { readSecret } from "../keys/forms/secret.ts";
 import type { TokenRule } from "../presets/entry.ts";
 import { toList } from "../token/json.ts";
 import { mediaType } from "../token/media-type.ts";
@@ -31,7 +31,8 @@ const NOT_AN_ASSERTION: TokenRule = {
 function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined, warn: Warn): SigningKey[] {
   const { keys, secret } = config;
   if ((keys === undefined) === (secret === undefined)) throw configError(PLACE, "needs either keys or secret");
-  if (secret) return [atPlace(`${PLACE}.secret`, () => fromKey(readSecret(secret, config)))];
+  if (secret)
+    return atPlace(`${PLACE}.secret`, () => toList(secret).map((each) => fromKey(readSecret(each, config, "sign"))));
   const onSkip = (reason: string): void => warn(`${PLACE}.keys`, `One key is left out, so its tokens fail: ${reason}.`);
   return atPlace(`${PLACE}.keys`, () =>
     listKeys(keys).flatMap((key) => readSigningKeys(key, { ...config, decryptPem, onSkip })),
@@ -61,7 +62,7 @@ function ownIssuer(config: SigningConfig, source: KeySource, keys: SigningKey[])
     rules: [NOT_AN_ASSERTION],
   };
   const possible = algorithmsServedBy(keys);
-  return { ...buildIssuer(spec, { source, possible }, PLACE), isOwn: true };
+  return { ...buildIssuer(spec, { keys: source, possible }, PLACE), isOwn: true };
 }
 
 /** The deployment's own keys: the first signs, and all verify. */
@@ -80,13 +81,18 @@ export class OwnKeys {
     const keys = readKeys(config, decryptPem, warn);
     const [first] = keys;
     if (!first) throw configError(`${PLACE}.keys`, "holds no key");
+    if (keys.some(({ native }) => native?.extractable === false)) {
+      throw configError(PLACE, "a CryptoKey must be extractable here, because the deployment also verifies with it");
+    }
     this.config = config;
     this.algorithm = atPlace(`${PLACE}.keys`, () => chooseAlgorithm(first, config.alg));
     this.#signingKey = first;
     this.#loadVerifyingKeys = async () => (this.#verifyingKeys ??= await distinctVerifyingKeys(keys));
-    this.isUsable = !isPlaceholderSecret(config.secret);
+    this.isUsable = !toList(config.secret).some(isPlaceholderSecret);
     const source = configuredKeys(async () =>
-      this.isUsable ? { keys: await this.#loadVerifyingKeys(), skipped: [] } : WITHOUT_SECRET,
+      this.isUsable
+        ? { keys: await this.#loadVerifyingKeys(), skipped: [] }
+        : { keys: [], skipped: [{ reason: UNEXPANDED_SECRET }] },
     );
     this.issuer = ownIssuer(config, source, keys);
   }

@@ -4,7 +4,7 @@ import { concatBytes } from "../io/bytes.ts";
 import { type Algorithm, COORDINATE_BYTES, isCurve, kindFor } from "../keys/forms/algorithms.ts";
 import { contentOf, INTEGER, readSequence } from "../keys/forms/der.ts";
 import { loadJose } from "../keys/forms/jose.ts";
-import { toWidth, unusable } from "../keys/forms/key.ts";
+import { MIN_RSA_BITS, toWidth, unusable } from "../keys/forms/key.ts";
 import type { SigningKey } from "../keys/forms/private-key.ts";
 import { importWebKey, webAlgorithm } from "../keys/forms/web-key.ts";
 import { type Bytes, encodeBase64url, utf8Bytes } from "../token/base64.ts";
@@ -84,11 +84,13 @@ function joseCanWrite(header: Record<string, unknown>): boolean {
 }
 
 export async function signingWithKey(key: SigningKey, algorithm: Algorithm): Promise<SignToken> {
-  const imported = await usingKey(async () => importWebKey(await key.jwk(), algorithm, "sign"));
+  const imported = key.native ?? (await usingKey(async () => importWebKey(await key.jwk(), algorithm, "sign")));
+  // jose wants the full 2048 bits, and we take a key that falls a bit short.
+  const isShort = (imported.algorithm as RsaKeyAlgorithm).modulusLength < MIN_RSA_BITS;
   const { CompactSign } = await loadJose();
   const byHand = signingWithSigner((input) => crypto.subtle.sign(webAlgorithm(algorithm), imported, input));
   return async (header, claims) => {
-    if (!joseCanWrite(header)) return usingKey(() => byHand(header, claims));
+    if (isShort || !joseCanWrite(header)) return usingKey(() => byHand(header, claims));
     const unsigned = new CompactSign(serialise(claims)).setProtectedHeader(header);
     return withinLimit(await usingKey(() => unsigned.sign(imported)));
   };

@@ -3,11 +3,17 @@ import { isObject, toList } from "./json.ts";
 export type Scalar = string | number | bigint | boolean | null;
 
 export type Operators = {
+  /** The claim is, or is a list that holds, one of these. */
   anyOf?: Scalar[];
+  /** The claim is a list that holds all of these. */
   allOf?: Scalar[];
+  /** true: the claim is present, even as null. false: it is absent. */
   exists?: boolean;
+  /** The claim is, or holds, a string that starts with this. */
   startsWith?: string;
+  /** The claim is, or holds, a string that ends with this. */
   endsWith?: string;
+  /** The claim is, or holds, the value of this :parameter of the route's path. */
   param?: string;
 };
 

@@ -20,14 +20,14 @@ export interface JwtPayload {
   [claim: string]: unknown;
 }
 
-export interface DecodedToken {
+export interface DecodedToken<Claims = JwtPayload> {
   header: JwtHeader;
-  payload: JwtPayload;
+  payload: Claims;
   /** The third part, as it stands in the token. It may be any text. */
   signature: string;
 }
 
 /** Reads a token and verifies nothing: anyone could have written what it returns. */
-export function decode(token: string): DecodedToken {
-  return toPlain(parseForDisplay(unwrapToken(token))) as DecodedToken;
+export function decode<Claims = JwtPayload>(token: string | null | undefined): DecodedToken<NoInfer<Claims>> {
+  return toPlain(parseForDisplay(unwrapToken(token))) as DecodedToken<Claims>;
 }

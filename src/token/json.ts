@@ -17,6 +17,11 @@ export function isJsonObject(value: Json | undefined): value is JsonObject {
   return isObject(value);
 }
 
+/** Some issuers write an id as a number where the RFC wants text. Anything else stays as it is. */
+export function asText(value: unknown): unknown {
+  return Number.isSafeInteger(value) || typeof value === "bigint" ? String(value) : value;
+}
+
 export function toList<T>(value: T | readonly T[]): readonly T[] {
   return Array.isArray(value) ? value : [value as T];
 }

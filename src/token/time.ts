@@ -1,5 +1,6 @@
-/** A time claim as a number. Some issuers write "never" as the largest 64-bit integer, which we hold as a bigint. */
+/** A time claim as a number. .NET code often writes one as text, and some issuers write "never" as a bigint. */
 export function secondsIn(claim: unknown): number | undefined {
+  if (typeof claim === "string") return /^\d{1,20}(?:\.\d{1,9})?$/.test(claim) ? Number(claim) : undefined;
   return typeof claim === "number" || typeof claim === "bigint" ? Number(claim) : undefined;
 }
 

@@ -1,6 +1,6 @@
 import { JotgateError } from "../base/errors.ts";
 import type { IssuerSpec, TokenRule } from "../presets/entry.ts";
-import { toList } from "../token/json.ts";
+import { asText, toList } from "../token/json.ts";
 import { mediaType } from "../token/media-type.ts";
 import type { TokenContent } from "../token/parse.ts";
 import { formatTime, secondsIn } from "../token/time.ts";
@@ -91,7 +91,7 @@ function timeChecks(spec: IssuerSpec): Check[] {
 function audienceCheck(audience: string | string[]): Check {
   const accepted = new Set<unknown>(toList(audience));
   const judge = (aud: unknown): JotgateError | undefined => {
-    if (accepted.has(aud) || (Array.isArray(aud) && aud.some((item) => accepted.has(item)))) return undefined;
+    if (accepted.has(aud) || toList(aud).some((item) => accepted.has(asText(item)))) return undefined;
     const message = aud === undefined ? "The token has no aud claim." : "The token's aud names no accepted audience.";
     return new JotgateError("audience_mismatch", message);
   };

@@ -3,7 +3,7 @@ import { parseToken } from "../token/parse.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "./admit.ts";
 import type { SignatureBackend } from "./backend.ts";
 import { enforce } from "./check.ts";
-import type { Issuers } from "./issuers.ts";
+import { type Issuers, keySourceFor } from "./issuers.ts";
 import { createSignatureJudge, kidIn, type SignatureJudge } from "./signature.ts";
 import { TokenCache, type Verified } from "./token-cache.ts";
 
@@ -37,9 +37,13 @@ export class Engine {
     if (!entry) return undefined;
     const { verified } = entry;
     const now = this.now();
-    if (verified.issuer.keys.fresh(now, kidIn(verified)) !== entry.set) return undefined;
+    if (keySourceFor(verified.issuer, verified).fresh(now, kidIn(verified)) !== entry.set) return undefined;
     enforce(verified.issuer.timed, verified, { now: now / 1000 });
     return verified;
+  }
+
+  async recallOrVerify(token: string, background: Background | undefined): Promise<Verified> {
+    return this.recall(token) ?? this.verify(token, background);
   }
 
   async verify(text: string, background: Background | undefined): Promise<Verified> {

@@ -1,103 +1,80 @@
-import { atPlace, configError } from "../base/errors.ts";
+import { atPlace, attemptAll, configError } from "../base/errors.ts";
 import { type IssuerConfig, specsOf } from "../config/issuer-schema.ts";
-import { isPlaceholderSecret } from "../io/placeholder.ts";
-import { parseKeyUrl } from "../io/url.ts";
+import type { Warn } from "../config/warnings.ts";
 import { KeysByKid } from "../keys/cache/keys-by-kid.ts";
 import { type KeyLocation, locationId } from "../keys/cache/record.ts";
 import { RemoteKeys } from "../keys/cache/remote-keys.ts";
-import { type CacheContext, configuredKeys, type KeySource, NO_KEYS } from "../keys/cache/source.ts";
-import { ALGORITHMS, type Algorithm, algorithmsServedBy, expandFamilies, kindFor } from "../keys/forms/algorithms.ts";
-import type { KeySet } from "../keys/forms/key.ts";
-import { readKeySet, requireKeys } from "../keys/forms/key-set.ts";
-import { readSecret, WITHOUT_SECRET } from "../keys/forms/secret.ts";
+import type { CacheContext, KeySource } from "../keys/cache/source.ts";
+import { type Algorithm, expandFamilies } from "../keys/forms/algorithms.ts";
 import type { IssuerSpec } from "../presets/entry.ts";
+import type { TokenContent } from "../token/parse.ts";
 import type { Check } from "./check.ts";
 import { claimChecks } from "./claim-checks.ts";
+import { type IssuerKeys, keysFor } from "./issuer-keys.ts";
 
 /** An entry of the config, ready to judge tokens. */
-export interface Issuer {
+export interface Issuer extends Omit<IssuerKeys, "possible"> {
   name: string;
   spec: IssuerSpec;
   /** This deployment itself, by `signing`. */
   isOwn: boolean;
   algorithms: readonly Algorithm[];
-  keys: KeySource;
   timed: readonly Check[];
   fixed: readonly Check[];
 }
 
-/** By `iss`. The entry under `false` takes every token that no other does. */
-export type Issuers = ReadonlyMap<unknown, Issuer>;
-
-interface IssuerKeys {
-  source: KeySource;
-  /** The algorithms that these keys could serve. */
-  possible: readonly Algorithm[];
+export interface Issuers {
+  all: readonly Issuer[];
+  /** The entry under `false` takes every token that no other does. */
+  byIss: ReadonlyMap<unknown, Issuer>;
+  /** Entries that sign anew what another issuer said, under that issuer's `iss`, as an AWS load balancer does. */
+  relaysByIss: ReadonlyMap<unknown, Issuer>;
 }
 
-const ASYMMETRIC = ALGORITHMS.filter((algorithm) => kindFor(algorithm) !== "oct");
-const KEY_OPTIONS = ["jwksUri", "keys", "secret", "verifySignature"] as const;
-
-export function buildIssuer(spec: IssuerSpec, { source, possible }: IssuerKeys, place: string): Issuer {
+export function buildIssuer(spec: IssuerSpec, { possible, ...sources }: IssuerKeys, place: string): Issuer {
   const algorithms = spec.algorithms
     ? expandFamilies(spec.algorithms).filter((name) => possible.includes(name))
     : possible;
   if (algorithms.length === 0) throw configError(`${place}.algorithms`, "none fits this entry's keys; leave it out");
   const checks = atPlace(`${place}.claims`, () => claimChecks(spec));
-  return { name: spec.name ?? (spec.issuer || "default"), spec, isOwn: false, algorithms, keys: source, ...checks };
+  return { name: spec.name ?? (spec.issuer || "default"), spec, isOwn: false, algorithms, ...sources, ...checks };
 }
 
-function fixedKeys(set: KeySet): IssuerKeys {
-  return { source: configuredKeys(() => set), possible: algorithmsServedBy(set.keys) };
+/** For a token whose algorithm the issuer has accepted. */
+export function keySourceFor({ keys, secrets }: Issuer, { header }: TokenContent): KeySource {
+  return secrets && (header.alg as string).startsWith("HS") ? secrets : keys;
 }
 
-function locate({ jwksUri, issuer, keyPerKid }: IssuerSpec, place: string): KeyLocation {
-  if (jwksUri) return { kind: keyPerKid ? "single" : "set", url: jwksUri };
-  if (issuer && parseKeyUrl(issuer) && !/[?#\s]/.test(issuer)) return { kind: "discovery", url: issuer };
-  throw configError(place, "has no keys; add jwksUri, keys or secret, or give an https issuer for discovery");
-}
-
-function keysFor(spec: IssuerSpec, place: string, remote: (location: KeyLocation) => KeySource): IssuerKeys {
-  const { keys, secret } = spec;
-  const given = KEY_OPTIONS.filter((option) => spec[option] !== undefined);
-  if (given.length > 1) throw configError(place, `has both ${given.join(" and ")}; keep one`);
-  if (spec.secretEncoding && !secret) throw configError(`${place}.secretEncoding`, "needs a secret");
-  if (keys !== undefined) {
-    const trust = { allowShortSecret: spec.allowShortSecret };
-    return fixedKeys(atPlace(`${place}.keys`, () => requireKeys(readKeySet(keys, trust))));
-  }
-  if (secret) {
-    const key = atPlace(`${place}.secret`, () => readSecret(secret, spec));
-    const set = isPlaceholderSecret(secret) ? WITHOUT_SECRET : { keys: [key], skipped: [] };
-    return { source: configuredKeys(() => set), possible: key.algorithms };
-  }
-  if (!spec.verifySignature) return { source: remote(locate(spec, place)), possible: ASYMMETRIC };
-  if (!spec.algorithms) throw configError(`${place}.algorithms`, "is required with verifySignature");
-  return { source: configuredKeys(() => NO_KEYS), possible: ALGORITHMS };
-}
-
-export function compileIssuers(configs: readonly IssuerConfig[], context: CacheContext, own?: Issuer): Issuers {
+export function compileIssuers(
+  configs: readonly IssuerConfig[],
+  context: CacheContext,
+  warn: Warn,
+  own?: Issuer,
+): Issuers {
   // Entries with one key URL share its cache: Firebase's projects, Entra's tenants.
   const sources = new Map<string, KeySource>();
   const remote = (location: KeyLocation): KeySource => {
     const id = locationId(location);
-    const source =
-      sources.get(id) ??
-      (location.kind === "single" ? new KeysByKid(context, location.url) : new RemoteKeys(context, location));
+    const source = sources.get(id) ?? new (location.kind === "single" ? KeysByKid : RemoteKeys)(context, location);
     sources.set(id, source);
     return source;
   };
 
-  const issuers = new Map<unknown, Issuer>(own && [[own.spec.issuer, own]]);
-  configs.forEach((config, index) => {
-    const place = `config.issuers[${index}]`;
+  const all = own ? [own] : [];
+  const byIss = new Map<unknown, Issuer>(own && [[own.spec.issuer, own]]);
+  const relaysByIss = new Map<unknown, Issuer>();
+  const add = (config: IssuerConfig, place: string): void => {
     for (const spec of atPlace(place, () => specsOf(config))) {
-      const twin = issuers.get(spec.issuer);
-      if (twin?.isOwn)
+      const peers = spec.claimsInHeader ? relaysByIss : byIss;
+      if (byIss.get(spec.issuer)?.isOwn)
         throw configError(place, "has the issuer of config.signing, which is trusted already; remove it");
-      if (twin) throw configError(place, "repeats an issuer; keep one entry and list its audiences and keys there");
-      issuers.set(spec.issuer, buildIssuer(spec, keysFor(spec, place, remote), place));
+      if (peers.has(spec.issuer))
+        throw configError(place, "repeats an issuer; keep one entry and list its audiences and keys there");
+      const issuer = buildIssuer(spec, keysFor(spec, { place, warn, remote }), place);
+      peers.set(spec.issuer, issuer);
+      all.push(issuer);
     }
-  });
-  return issuers;
+  };
+  attemptAll(configs.map((config, index) => () => add(config, `config.issuers[${index}]`)));
+  return { all, byIss, relaysByIss };
 }

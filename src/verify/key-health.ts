@@ -1,5 +1,5 @@
 import type { SourceStatus } from "../keys/cache/source.ts";
-import type { Issuers } from "./issuers.ts";
+import type { Issuer, Issuers } from "./issuers.ts";
 
 export interface KeyStatus extends SourceStatus {
   /** The entry's name. */
@@ -16,14 +16,30 @@ export interface KeyAdmin {
 // Workers lets six requests wait for headers at once. A queued one would spend its deadline in the queue.
 const PARALLEL_REFRESHES = 6;
 
-export function createKeyAdmin(issuers: Issuers): KeyAdmin {
-  const all = [...issuers.values()];
-  const status = (): Promise<KeyStatus[]> =>
-    Promise.all(all.map(async ({ name, keys }) => ({ issuer: name, ...(await keys.status()) })));
+async function statusOf({ name, keys, secrets }: Issuer): Promise<KeyStatus> {
+  const [status, more] = await Promise.all([keys.status(), secrets?.status()]);
+  if (!more) return { issuer: name, ...status };
+  return {
+    issuer: name,
+    ...status,
+    source: status.source === "none" ? more.source : status.source,
+    kids: [...status.kids, ...more.kids],
+    keys: [...status.keys, ...more.keys],
+    skipped: [...status.skipped, ...more.skipped],
+  };
+}
+
+async function isWorthRefreshing({ spec, keys }: Issuer): Promise<boolean> {
+  return !spec.hasSpareKeys || (await keys.status()).keys.length > 0;
+}
+
+export function createKeyAdmin({ all }: Issuers): KeyAdmin {
+  const status = (): Promise<KeyStatus[]> => Promise.all(all.map(statusOf));
   return {
     status,
     async refresh({ force = false } = {}) {
-      const queue = new Set(all.map(({ keys }) => keys)).values();
+      const worthIt = await Promise.all(all.map(isWorthRefreshing));
+      const queue = new Set(all.filter((_, at) => worthIt[at]).map(({ keys }) => keys)).values();
       const drain = async (): Promise<void> => {
         for (const source of queue) await source.refresh(force);
       };

@@ -1,16 +1,18 @@
 import { JotgateError } from "../base/errors.ts";
+import { MAX_KEYS_TRIED } from "../base/limits.ts";
 import type { Background, KeyNeed } from "../keys/cache/source.ts";
 import type { Algorithm } from "../keys/forms/algorithms.ts";
 import type { Key, KeySet } from "../keys/forms/key.ts";
 import type { SignatureHook } from "../presets/entry.ts";
 import { signatureBytes, utf8Bytes } from "../token/base64.ts";
 import type { JwtHeader } from "../token/decode.ts";
-import { toPlain } from "../token/json.ts";
+import { asText, toPlain } from "../token/json.ts";
 import type { ParsedToken, TokenContent } from "../token/parse.ts";
 import { secondsIn } from "../token/time.ts";
 import type { SignatureBackend, SignatureCheck } from "./backend.ts";
+import { checkWith } from "./backend.ts";
 import { expiredAt, expiryIn, hasExpired } from "./claim-checks.ts";
-import type { Issuer } from "./issuers.ts";
+import { type Issuer, keySourceFor } from "./issuers.ts";
 
 /** The key that signed a token, and the set in which it stood. */
 export interface Proof {
@@ -27,10 +29,8 @@ export interface SignatureQuestion {
   background: Background | undefined;
 }
 
-const MAX_KEYS_TRIED = 8;
-
 export function kidIn({ header }: TokenContent): string | undefined {
-  return (header.kid as string | null | undefined) || undefined;
+  return (asText(header.kid) as string | null | undefined) || undefined;
 }
 
 /** The last character can hold spare bits. If they could vary, one signature would have many spellings. */
@@ -84,8 +84,10 @@ function whyRefused(set: KeySet, question: SignatureQuestion): JotgateError {
   if (kid !== undefined && set.keys.some((key) => key.kid === kid && servesIssuer(key, issuer))) {
     return new JotgateError("algorithm_refused", `The key with the token's kid is not for ${algorithm}.`);
   }
-  const skipped = set.skipped.find((key) => key.kid === kid);
-  let message = `The issuer publishes no ${kid === undefined ? `key for ${algorithm}` : "key with the token's kid"}.`;
+  const skipped = set.skipped.find((key) => key.kid === kid) ?? (set.keys.length === 0 ? set.skipped[0] : undefined);
+  const hasNone =
+    issuer.isOwn || issuer.spec.keys || algorithm.startsWith("HS") ? "config has no" : "issuer publishes no";
+  let message = `The ${hasNone} ${kid === undefined ? `key for ${algorithm}` : "key with the token's kid"}.`;
   if (skipped) message = `The token's key is not used: ${skipped.reason}.`;
   const exp = expiredSince(question);
   return new JotgateError("key_not_found", exp === undefined ? message : `${message} ${expiredAt(exp, now / 1000)}`);
@@ -107,7 +109,7 @@ export function createSignatureJudge(backend: SignatureBackend): SignatureJudge 
   const imported = new WeakMap<Key, Partial<Record<Algorithm, SignatureCheck>>>();
 
   async function importKey(key: Key, algorithm: Algorithm): Promise<SignatureCheck> {
-    const check = await backend(key, algorithm);
+    const check = key.native ? checkWith(key.native, algorithm) : await backend(key, algorithm);
     imported.set(key, { ...imported.get(key), [algorithm]: check });
     return check;
   }
@@ -126,8 +128,9 @@ export function createSignatureJudge(backend: SignatureBackend): SignatureJudge 
       throw new JotgateError("key_not_found", "The token has no kid, and this issuer always sets one.");
     }
 
-    const fresh = issuer.keys.fresh(now, kid);
-    let set = fresh ?? (await issuer.keys.get(needOf(question)));
+    const source = keySourceFor(issuer, token);
+    const fresh = source.fresh(now, kid);
+    let set = fresh ?? (await source.get(needOf(question)));
     for (let isFirstSet = true; ; isFirstSet = false) {
       const keys = keysToTry(set, question);
       for (const key of keys) {
@@ -141,7 +144,7 @@ export function createSignatureJudge(backend: SignatureBackend): SignatureJudge 
       // Unless the kid is known, the signer may be a key that we have not seen. `get` has looked if none fitted.
       const isKidKnown = kid !== undefined && set.keys.some((key) => key.kid === kid);
       const mayBeNew = isFirstSet && !isKidKnown && (fresh !== undefined || keys.length > 0);
-      const next: KeySet = mayBeNew ? await issuer.keys.get(needOf(question, set)) : set;
+      const next: KeySet = mayBeNew ? await source.get(needOf(question, set)) : set;
       if (next === set) throw whyRefused(set, question);
       set = next;
     }

@@ -15,7 +15,14 @@ const samples = (language) =>
 const schema = JSON.parse(read("config.schema.json"));
 const matchesSchema = new Ajv({ strict: false }).compile(schema);
 const { pem, publicPem } = keyPair("P-256");
-const env = { SECRET: "A".repeat(43), PUBLIC_KEY: publicPem, PRIVATE_KEY: pem, ADMIN_KEY: ADMIN, ORIGIN_KEY: "key" };
+const env = {
+  SECRET: "A".repeat(43),
+  NEW_SECRET: "B".repeat(43),
+  PUBLIC_KEY: publicPem,
+  PRIVATE_KEY: pem,
+  ADMIN_KEY: ADMIN,
+  ORIGIN_KEY: "key",
+};
 
 test.each(samples("json"))("config $index of $file draws no warning, and matches the JSON Schema", ({ text }) => {
   expect(warningsOf(text, env)).toEqual([]);

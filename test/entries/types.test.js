@@ -26,15 +26,52 @@ const SOURCES = {
   ],
 };
 
-test.each(Object.keys(SOURCES))("our types fit the platform's own: %s", async (name) => {
-  const [types, source] = SOURCES[name];
+function compile(name, source, types = "node") {
   // Inside the package, where "jotgate" resolves to its own exports.
   const file = `build/types/${name}.ts`;
   mkdirSync("build/types", { recursive: true });
   writeFileSync(file, source);
   const flags = ["--ignoreConfig", "--strict", "--noEmit", "--skipLibCheck", "--module", "nodenext", "--lib", "es2024"];
-  expect(await run("node_modules/.bin/tsc", [...flags, "--types", types, file])).toMatchObject({
-    status: 0,
-    stdout: "",
-  });
+  return run("node_modules/.bin/tsc", [...flags, "--resolveJsonModule", "--types", types, file]);
+}
+
+test.each(Object.keys(SOURCES))("our types fit the platform's own: %s", async (name) => {
+  const [types, source] = SOURCES[name];
+  expect(await compile(name, source, types)).toMatchObject({ status: 0, stdout: "" });
+});
+
+test("what people write first compiles", async () => {
+  mkdirSync("build/types", { recursive: true });
+  const config = {
+    $schema: "a",
+    issuers: [
+      { preset: "apple", clientId: "a" },
+      { issuer: "a", audience: false, algorithms: ["RS256"] },
+    ],
+    routes: [{ path: "/a", auth: "none" }],
+    signing: { issuer: "a", audience: "a", keys: { env: "A" }, alg: "ES256" },
+  };
+  writeFileSync("build/types/config.json", JSON.stringify(config));
+  const source = `import { createVerifier, decode } from "jotgate";
+    import { createApp, jotgate } from "jotgate/hono";
+    import { createAuthorizer, createEdgeHandler, createHandler } from "jotgate/lambda";
+    import { createWorker } from "jotgate/workers";
+    import config from "./config.json" with { type: "json" };
+    export const fronts = [createApp(config), jotgate(config), jotgate<{ team: string }>(config), createWorker(config)];
+    export const lambdas = [createHandler(config), createAuthorizer(config), createEdgeHandler(config)];
+    export const verified = createVerifier(config).verify(new Headers().get("authorization"));
+    export const team: string = decode<{ team: string }>("").payload.team;
+    createVerifier({ issuers: [{ issuer: "a", audience: "a", leeway: "1m" }], reportOnly: { env: "A" } });`;
+  expect(await compile("first", source)).toMatchObject({ status: 0, stdout: "" });
+});
+
+test("a mistake in a config that is written in place is a type error that names the option", async () => {
+  const source = `import { createVerifier } from "jotgate";
+    createVerifier({ issuers: [{ preset: "entra", audience: "a" }] });
+    createVerifier({ issuers: [{ issuer: "a", audiance: "a" }] });
+    createVerifier({ keyCache: { ttl: 1, tll: 1 } });`;
+  const errors = (await compile("mistakes", source)).stdout.split(/^(?=build)/m);
+  expect(errors).toEqual(
+    ["'tenantIds' is missing", "'audiance'", "'tll'"].map((words) => expect.stringContaining(words)),
+  );
 });

@@ -58,7 +58,7 @@ test("hint: a secret that is really base64", async () => {
   expect(failures(explanation)).toMatchObject([
     { code: "signature_invalid", hint: expect.stringContaining('"secretEncoding": "base64"') },
   ]);
-  expect(failures(await verifierFor({ secret }).explain(tamper(await mint())))[0]).not.toHaveProperty("hint");
+  expect(failures(await verifierFor({ secret }).explain(tamper(await mint())))[0].hint).not.toContain("secretEncoding");
 });
 
 test("a path gets the gate's own decision", async () => {

@@ -8,7 +8,14 @@ const SITE = "https://app.test";
 const quiet = { now: () => NOW * 1000, log() {} };
 const config = {
   issuers: [ISSUER],
-  token: [{ header: "authorization" }, { cookie: "session" }, { query: "t" }],
+  token: [
+    { header: "authorization" },
+    { cookie: "session" },
+    { cookie: "a*b*c" },
+    { query: "t" },
+    { header: "x-token", scheme: "Basic" },
+    { header: "sec-websocket-protocol" },
+  ],
   routes: [
     { path: "/x/:a/:b", methods: ["GET", "PUT"], claims: { ".sub": { param: "a" } } },
     { path: "/x/*", methods: ["POST", "DELETE", "PATCH"], scopes: ["a"] },
@@ -58,8 +65,32 @@ const REQUESTS = {
     (size) => checked("/a", { "x-http-method": numbered(size, (at) => `m${at}`).join() }),
   ],
   "many _method parameters": [127 * KB, 400, (size) => checked(`/a?${fill("_method=%41&", size)}`)],
-  "many cookies": [127 * KB, 401, (size) => checked("/a", { cookie: fill("%;", size) })],
-  "many cookies, stripped": [127 * KB, 200, (size) => proxied({ cookie: fill("%41;", size) })],
+  "many cookies": [127 * KB, 413, (size) => checked("/a", { cookie: fill("%;", size) })],
+  "many cookies, stripped": [16_000, 200, (size) => proxied({ cookie: fill("%41;", size) })],
+  "cookie chunks": [
+    40 * KB,
+    401,
+    (size) => checked("/a", { cookie: numbered(size, (at) => `ab${at}c.9=a`).join(";") }),
+  ],
+  "cookie name for a wildcard": [127 * KB, 401, (size) => checked("/a", { cookie: `${fill("a", size)}=a` })],
+  "session cookies": [
+    120 * KB,
+    401,
+    (size) =>
+      checked("/a", {
+        cookie: [1, 2, 3, 4].map((at) => `session=base64-${part(`[${at},${fill("[],", size / 16)}1]`)}`).join(";"),
+      }),
+  ],
+  "Basic password": [
+    127 * KB,
+    401,
+    (size) => checked("/a", { "x-token": `Basic ${btoa(`:${fill("a", size * 0.74)}`)}` }),
+  ],
+  subprotocols: [
+    127 * KB,
+    401,
+    (size) => checked("/a", { "sec-websocket-protocol": fill(`${fill("a", size / 33)},`, size) }),
+  ],
   "many headers": [
     127 * KB,
     413,
@@ -86,7 +117,7 @@ const REQUESTS = {
   "path, overrides and cookies at once": [
     110 * KB,
     401,
-    (size) => checked(`/x/%41%2F%5C%3B//./${fill("%80/", 90)}`, { cookie: fill("%41%41%41=;", size) }),
+    (size) => checked(`/x/%41%2F%5C%3B//./${fill("%80/", 90)}`, { cookie: fill(`${"%41".repeat(9)}=;`, size) }),
   ],
   "/decode, many lines": [255 * KB, 400, (size) => posted("/decode", fill("a\n", size))],
   "body with a late syntax error": [255 * KB, 413, (size) => posted("/decode", `[${fill("1,", size)}`)],

@@ -4,6 +4,7 @@ import { jwtVerify } from "jose";
 import { createVerifier, decode, getClaim, JotgateError, sign } from "jotgate";
 import { createApp } from "jotgate/hono";
 import { expect, test, vi } from "vitest";
+import { TokenLocations } from "../../src/gate/token-location.ts";
 import { readJsonText } from "../../src/io/json-text.ts";
 import { certificateFor } from "../support/certificate.js";
 import { propertyOptions } from "../support/property.js";
@@ -108,6 +109,65 @@ test("any claim path gives a result or a JotgateError", () =>
     (path) => getClaim({ a: [{ a: 1 }] }, path),
     3000,
   ));
+
+test("any duration gives a token or a JotgateError", () =>
+  holds(
+    textOf("1", "0.5", "9999999999", "-", " ", "s", "m", "h", "days", "M", "e", "#"),
+    async (expiresIn) => {
+      const { exp } = decode(await sign({}, { secret: SECRET, expiresIn })).payload;
+      expect(Number.isFinite(Number(exp))).toBe(true);
+    },
+    500,
+  ));
+
+test("in any cookie or header, what is read as a token is also stripped", async () => {
+  const token = await mint();
+  const locations = new TokenLocations([
+    { cookie: "s" },
+    { cookie: "a*b*c" },
+    { query: "s" },
+    { header: "authorization", scheme: ["JWT", "Basic", false] },
+    { header: "sec-websocket-protocol" },
+  ]);
+  const pieces = [
+    "s",
+    "%73",
+    "abc",
+    ".0",
+    ".1",
+    "=",
+    "s=",
+    "s.0=",
+    ";",
+    "; ",
+    "&",
+    ",",
+    " ",
+    '"',
+    "%",
+    "[",
+    "base64-",
+    "bearer",
+    "JWT ",
+    "Basic ",
+  ];
+  const value = textOf(...pieces, token, btoa(`:${token}`), `{"access_token":"${token}"}`);
+  const find = (headers, query) => locations.find({ header: (name) => new Map(headers).get(name), query });
+  const property = fc.property(
+    fc.constantFrom("cookie", "authorization", "sec-websocket-protocol", "query"),
+    value,
+    (name, text) => {
+      const [headers, query] = name === "query" ? [[], text] : [[[name, text]], ""];
+      expect(find(headers, query).length).toBeLessThan(5);
+      const left = locations.strip(headers, query);
+      // A header with no scheme is taken whole, so what is left of a list of subprotocols is judged by its content.
+      if (name === "sec-websocket-protocol")
+        expect(left.headers.flatMap(([, rest]) => rest.split(/, ?/))).not.toContain(token);
+      else expect(find(left.headers, left.query)).toEqual([]);
+    },
+  );
+  await fc.assert(property, propertyOptions(3000));
+});
 
 test("a JSON syntax error is placed where V8 places it", () => {
   const property = fc.property(

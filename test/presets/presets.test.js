@@ -4,7 +4,7 @@ import { createTestIssuer } from "jotgate/testing";
 import { describe, expect, test } from "vitest";
 import { certificateFor } from "../support/certificate.js";
 import { codeBlocks } from "../support/docs.js";
-import { createClock, keyPair, NOW, SECRET, thrownBy, verdict } from "../support/tokens.js";
+import { createClock, keyPair, NOW, SECRET, thrownBy, verdict, warningsOf } from "../support/tokens.js";
 
 const KID = "12345678-abcd-1234-abcd-12345678abcd";
 const [TENANT, SECOND_TENANT, STRANGER] = ["a", "b", "c"].map((digit) => KID.replace(/\w/g, digit));
@@ -282,8 +282,62 @@ const CASES = {
   },
 };
 
+const entraIn = (cloud, iss, host, more) => ({
+  entry: { preset: "entra", tenantIds: TENANT, audience: "api", cloud },
+  url: `https://${host}/${TENANT}/discovery/${more ? "" : "v2.0/"}keys`,
+  claims: { iss, aud: "api", tid: TENANT, azp: "app", ...more },
+  others: [
+    [{ tid: STRANGER }, "claim_invalid"],
+    [{ iss: entraIssuer(TENANT) }, "issuer_unknown"],
+  ],
+});
+const entraAt = (cloud, host) => entraIn(cloud, `https://${host}/${TENANT}/v2.0`, host);
+const supabaseAt = (url, more) => ({
+  entry: { preset: "supabase", url, ...more },
+  url: `${url}/auth/v1/.well-known/jwks.json`,
+  kind: "Ed25519",
+  claims: { iss: more?.issuer ?? `${url}/auth/v1`, aud: "authenticated" },
+  others: [[{ is_anonymous: true }, "claim_invalid"]],
+});
+const CHINA_ALB = ALB.replace("aws", "aws-cn").replace("eu-west-1", "cn-north-1");
+
+/** The same presets, away from their provider's usual address. */
+const ELSEWHERE = {
+  "entra, US Government": entraAt("us-government", "login.microsoftonline.us"),
+  "entra, China": entraAt("china", "login.partner.microsoftonline.cn"),
+  "entra, China, version 1": entraIn(
+    "china",
+    `https://sts.chinacloudapi.cn/${TENANT}/`,
+    "login.partner.microsoftonline.cn",
+    { appid: "app" },
+  ),
+  "entra, External ID": entraAt("external", `${TENANT}.ciamlogin.com`),
+  "supabase, local": supabaseAt("http://127.0.0.1:54321"),
+  "supabase, on a Compose network": supabaseAt("http://kong:8000", {
+    allowHttp: true,
+    issuer: "https://db.test/auth/v1",
+    secret: SECRET,
+  }),
+  "keycloak, the second realm": {
+    entry: { preset: "keycloak", url: "http://keycloak:8080", allowHttp: true, realm: ["a", "b"], audience: "api" },
+    url: "http://keycloak:8080/realms/b/protocol/openid-connect/certs",
+    claims: { iss: "http://keycloak:8080/realms/b", aud: "api", typ: "Bearer" },
+    others: [
+      [{ iss: "http://keycloak:8080/realms/a" }, "keys_unavailable"],
+      [{ iss: "http://keycloak:8080/realms/c" }, "issuer_unknown"],
+    ],
+  },
+  "aws-alb, China": {
+    ...CASES["aws-alb"],
+    entry: { ...CASES["aws-alb"].entry, signer: CHINA_ALB, jwksUri: "https://keys.test" },
+    url: `https://keys.test/${KID}`,
+    header: { ...CASES["aws-alb"].header, signer: CHINA_ALB },
+    others: [[{ header: { signer: ALB } }, "claim_invalid"]],
+  },
+};
+
 function setUp(
-  { entry, url, kind = "RSA", document = (jwk) => ({ keys: [jwk] }), claims, header },
+  { entry, beside = [], url, kind = "RSA", document = (jwk) => ({ keys: [jwk] }), claims, header },
   clock = createClock(),
 ) {
   const { pem, jwk } = keyPair(kind);
@@ -294,7 +348,7 @@ function setUp(
     const init = { status: address === url ? 200 : 404, headers: { "cache-control": "public, max-age=19000" } };
     return new Response(typeof body === "string" ? body : JSON.stringify(body), init);
   };
-  const verifier = createVerifier({ issuers: [entry] }, { fetch, now: clock.now, log() {} });
+  const verifier = createVerifier({ issuers: [entry, ...beside] }, { fetch, now: clock.now, log() {} });
   const judge = async ({ header: changed, ...changes } = {}) => {
     const payload = { sub: "user", iat: NOW, exp: NOW + 600, ...claims, ...changes };
     return verdict(
@@ -305,6 +359,28 @@ function setUp(
   };
   return { verifier, asked, judge };
 }
+
+test.each(Object.entries(ELSEWHERE))("%s", async (_, given) => {
+  const { judge, asked } = setUp(given);
+  expect([await judge(), asked]).toEqual(["ok", [given.url]]);
+  for (const [changes, expected] of given.others) expect(await judge(changes)).toBe(expected);
+});
+
+test("aws-alb beside cognito for one pool: each token meets its own entry's keys and checks", async () => {
+  const [alb, cognito] = [CASES["aws-alb"], Object.values(CASES).find(({ entry }) => entry.preset === "cognito")];
+  const asAlb = setUp({ ...alb, beside: [cognito.entry] });
+  const asCognito = setUp({ ...cognito, beside: [alb.entry] });
+  expect([await asAlb.judge({ iss: POOL }), await asCognito.judge()]).toEqual(["ok", "ok"]);
+  expect(await asAlb.judge({ ...cognito.claims, exp: NOW + 60, header: { signer: undefined } })).toBe(
+    "algorithm_refused",
+  );
+  expect(await asCognito.judge({ header: alb.header })).toBe("algorithm_refused");
+});
+
+test('a realm of "*" draws a warning', () => {
+  const issuers = [{ preset: "keycloak", url: "https://kc.test", realm: "*", audience: "api" }];
+  expect(warningsOf({ issuers })).toMatchObject([{ detail: expect.stringContaining("*") }]);
+});
 
 describe.each(Object.keys(CASES))("%s", (name) => {
   const { entry, url, others } = CASES[name];
@@ -427,6 +503,11 @@ test.each([
   [{ preset: "firebase", projectIds: "p", projectNumbers: "1" }, "projectNumbers goes with"],
   [{ preset: "okta", domain: "t.okta.com", server: false, audience: "a" }, "cannot be verified"],
   [{ preset: "google" }, "needs clientId"],
+  [{ preset: "supabase" }, "needs either projectRef"],
+  [{ ...ELSEWHERE["entra, External ID"].entry, version: 1 }, "version 2 tokens only"],
+  [{ ...ELSEWHERE["aws-alb, China"].entry, jwksUri: undefined }, "set jwksUri"],
+  [{ ...ELSEWHERE["keycloak, the second realm"].entry, jwksUri: "https://kc.test/keys" }, "an entry per realm"],
+  [{ ...CASES["aws-alb"].entry, discoveryUrl: "https://a.test" }, "discovery"],
   [{ preset: "google", clientId: "a", audience: "b", email: "a@a.test" }, "needs clientId"],
   [{ ...CASES["aws-alb"].entry, signer: [ALB, ALB.replace("eu-west-1", "us-east-1")] }, "same region"],
 ])("%j is refused: %s", (entry, words) => {

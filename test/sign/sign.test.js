@@ -77,7 +77,7 @@ describe.each([
     [{ secret: rsa.pem }, "never an HMAC secret"],
     [{ secret: SECRET, alg: "none" }, "options.alg"],
     [{ secret: SECRET, header: { alg: "none" } }, "options.header.alg"],
-    [{ secret: SECRET, expiresIn: "1h" }, "number of seconds"],
+    [{ secret: SECRET, expiresIn: "1M" }, "number of seconds"],
     [{ secret: SECRET, key: rsa.pem }, "exactly one"],
     [{ key: [] }, "holds no key"],
     [{ key: [5] }, "neither key text nor a JWK"],

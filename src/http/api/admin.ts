@@ -1,12 +1,11 @@
 import { timingSafeEqual } from "hono/utils/buffer";
 import { JotgateError } from "../../base/errors.ts";
-import { TokenLocations } from "../../gate/token-location.ts";
+import { schemeToken } from "../../gate/header-token.ts";
 import type { Incoming } from "../exchange.ts";
 
 export async function requireAdmin(request: Incoming, adminKey: string): Promise<void> {
-  const given = new TokenLocations().find(request);
-  if (given === undefined)
-    throw new JotgateError("token_missing", 'This route needs "Authorization: Bearer <adminKey>".');
+  const given = schemeToken(request.header("authorization") ?? "", ["bearer"]);
+  if (!given) throw new JotgateError("token_missing", 'This route needs "Authorization: Bearer <adminKey>".');
   if (!(await timingSafeEqual(given, adminKey)))
     throw new JotgateError("admin_key_invalid", "That is not the admin key.");
 }

@@ -11,7 +11,7 @@ import type { Incoming } from "../exchange.ts";
 type Fields = Record<string, unknown>;
 
 const FORM_FIELD = /(?:^|&)(?:token|claimPath|claims|scopes|deviceId|expiresIn|force|method|path)=/;
-const JSON_FIELDS = ["claims", "expiresIn", "force"];
+const JSON_FIELDS = ["claims"];
 const QUERY_FIELDS = ["claimPath", "claims", "scopes", "force"];
 
 function invalid(message: string): JotgateError {

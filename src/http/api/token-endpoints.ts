@@ -2,6 +2,7 @@ import { JotgateError } from "../../base/errors.ts";
 import { MAX_DECODED_PARTS } from "../../base/limits.ts";
 import type { Core } from "../../core/core.ts";
 import { explainRequest } from "../../explain/request.ts";
+import { firstAccepted } from "../../gate/first-accepted.ts";
 import { type ClaimReader, compileClaimPath, requireClaim } from "../../token/claim-path.ts";
 import { parseForDisplay, type ShownToken } from "../../token/parse.ts";
 import { unwrapToken } from "../../token/paste.ts";
@@ -14,22 +15,30 @@ import { requestSchemas } from "./schemas.ts";
 
 type Given = string | null | undefined;
 
-function tokenOf({ gate: { locations } }: Core, request: Incoming, given: Given): string {
-  const token = given ?? locations.find(request);
-  if (token === undefined) throw locations.missing(request);
-  return unwrapToken(token);
+function tokensOf({ gate: { locations } }: Core, request: Incoming, given: Given): string[] {
+  const tokens = typeof given === "string" ? [given] : locations.find(request);
+  if (tokens.length === 0) throw locations.missing(request);
+  return tokens.map(unwrapToken);
 }
 
-export async function verifyGiven(core: Core, request: Incoming, given: Given): Promise<Verified> {
-  const token = tokenOf(core, request, given);
-  return core.engine.recall(token) ?? core.engine.verify(token, request.background);
+export function verifyGiven(
+  core: Core,
+  request: Incoming,
+  given: Given,
+  further?: (verified: Verified) => void,
+): Promise<Verified> {
+  return firstAccepted(tokensOf(core, request, given), async (token) => {
+    const verified = await core.engine.recallOrVerify(token, request.background);
+    further?.(verified);
+    return verified;
+  });
 }
 
 /** Nothing is authenticated on /decode, so an unreadable token is a bad request and not a 401. */
 function decodeGiven(core: Core, request: Incoming, given: Given): ShownToken {
   try {
     // Anyone may call this, and writing the answer costs more than reading the token.
-    return parseForDisplay(tokenOf(core, request, given), MAX_DECODED_PARTS);
+    return parseForDisplay(tokensOf(core, request, given)[0] as string, MAX_DECODED_PARTS);
   } catch (error) {
     throw error instanceof JotgateError && error.status === 401
       ? new JotgateError(error.code, error.message, 400)
@@ -66,8 +75,7 @@ export function tokenEndpoints(core: Core): Endpoint[] {
         const input = await readInput(request, requestSchemas.verify);
         const read = readerFor(input.claimPath);
         const asked = requirementChecks(input);
-        const verified = await verifyGiven(core, request, input.token);
-        enforceRequirements(asked, verified);
+        const verified = await verifyGiven(core, request, input.token, (each) => enforceRequirements(asked, each));
         const { issuer, header, payload } = verified;
         return jsonResponse({
           valid: true,

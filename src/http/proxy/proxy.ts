@@ -5,8 +5,9 @@ import { hasParentSegment } from "../../gate/path-readings.ts";
 import { type HeaderPairs, joinTarget, takesNoBody } from "../../gate/request.ts";
 import { readLimited } from "../../io/bytes.ts";
 import { withDeadline } from "../../io/deadline.ts";
+import { whyUnreachable } from "../../io/network-fault.ts";
 import { withoutTrailingSlash } from "../../io/url.ts";
-import { answerInstead, applyCors, type Incoming } from "../exchange.ts";
+import { answerInstead, applyCors, completeHandshake, type Incoming } from "../exchange.ts";
 import { checkOriginStatus, type Host, type OriginRequest } from "../host.ts";
 import { createAsserter } from "./assertion.ts";
 import { endToEndHeaders, forwardingHeaders, hopByHopIn } from "./headers.ts";
@@ -43,7 +44,7 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     } catch (error) {
       throw error instanceof JotgateError
         ? error
-        : new JotgateError("origin_unreachable", "The origin could not be reached.");
+        : new JotgateError("origin_unreachable", `The origin ${whyUnreachable(error)}.`);
     }
   }
 
@@ -80,6 +81,6 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
       (signal) => askOrigin({ origin, target, method, headers, body, signal, isPersonal }),
       () => new JotgateError("origin_timeout", "The origin did not answer in time."),
     );
-    return response.status === 101 ? response : toClient(request, response);
+    return response.status === 101 ? completeHandshake(gate, request, response) : toClient(request, response);
   };
 }

@@ -1,5 +1,6 @@
 import { withoutTrailingSlash } from "../../io/url.ts";
 import type { KeySet } from "../forms/key.ts";
+import type { KeyLocation } from "./record.ts";
 import { RemoteKeys } from "./remote-keys.ts";
 import { SingleFlight } from "./single-flight.ts";
 import { type CacheContext, type KeyNeed, type KeySource, NO_KEYS, type SourceStatus } from "./source.ts";
@@ -12,15 +13,17 @@ const MAX_KIDS = 32;
 export class KeysByKid implements KeySource {
   readonly #context: CacheContext;
   readonly #baseUrl: string;
+  readonly #allowHttp: boolean | undefined;
   readonly #known = new Map<string, RemoteKeys>();
   readonly #probe = new SingleFlight();
   /** From the last new kid that was asked for. */
   #lastError: SourceStatus["lastError"];
   #lastMiss: { until: number; error: unknown } | undefined;
 
-  constructor(context: CacheContext, baseUrl: string) {
+  constructor(context: CacheContext, { url, allowHttp }: KeyLocation) {
     this.#context = context;
-    this.#baseUrl = withoutTrailingSlash(baseUrl);
+    this.#baseUrl = withoutTrailingSlash(url);
+    this.#allowHttp = allowHttp;
   }
 
   fresh(now: number, kid: string | undefined): KeySet | undefined {
@@ -63,7 +66,11 @@ export class KeysByKid implements KeySource {
   }
 
   async #learn(kid: string, need: KeyNeed): Promise<void> {
-    const source = new RemoteKeys(this.#context, { kind: "single", url: `${this.#baseUrl}/${kid}` });
+    const source = new RemoteKeys(this.#context, {
+      kind: "single",
+      url: `${this.#baseUrl}/${kid}`,
+      allowHttp: this.#allowHttp,
+    });
     let error: unknown;
     const set = await source.get({ ...need, isMetBy: () => true }).catch((failure: unknown) => {
       error = failure;

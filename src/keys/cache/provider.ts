@@ -2,6 +2,7 @@ import { JotgateError } from "../../base/errors.ts";
 import { MAX_KEY_DOCUMENT_BYTES } from "../../base/limits.ts";
 import { readLimited } from "../../io/bytes.ts";
 import { withDeadline } from "../../io/deadline.ts";
+import { whyUnreachable } from "../../io/network-fault.ts";
 import { decodeText } from "../../io/text.ts";
 import { parseKeyUrl, withoutTrailingSlash } from "../../io/url.ts";
 import { isObject, parseJson } from "../../token/json.ts";
@@ -17,6 +18,7 @@ interface Answer {
   text: string;
 }
 
+const NOT_HTTPS = "not https; correct that at the provider, or set allowHttp";
 const MAX_REDIRECTS = 3;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const FAILURES_BEFORE_REDISCOVERY = 3;
@@ -26,7 +28,13 @@ function failure(reason: string): JotgateError {
 }
 
 /** Redirects are followed by hand so that each hop is held to the rule for key URLs. */
-async function download(context: CacheContext, start: string, signal: AbortSignal, etag?: string): Promise<Answer> {
+async function download(
+  context: CacheContext,
+  { allowHttp }: KeyLocation,
+  start: string,
+  signal: AbortSignal,
+  etag?: string,
+): Promise<Answer> {
   const { fetch } = context;
   const headers = { accept: "application/json, */*", "user-agent": "jotgate", ...(etag && { "if-none-match": etag }) };
   let url = new URL(start);
@@ -41,24 +49,31 @@ async function download(context: CacheContext, start: string, signal: AbortSigna
     response.body?.cancel().catch(() => undefined);
     const location = response.headers.get("location");
     if (!location || !REDIRECTS.includes(status)) return { status, headers: response.headers, text: "" };
-    const next = parseKeyUrl(location, url);
-    if (!next) throw failure("the provider redirected to a URL that is not https");
+    const next = parseKeyUrl(location, allowHttp, url);
+    if (!next) throw failure(`the provider redirected to a URL that is ${NOT_HTTPS}`);
     url = next;
   }
   throw failure("the provider redirected too many times");
 }
 
-async function discover(context: CacheContext, issuer: string, signal: AbortSignal): Promise<string> {
-  const address = `${withoutTrailingSlash(issuer)}/.well-known/openid-configuration`;
-  const { status, text } = await download(context, address, signal);
-  if (status !== 200) throw failure(`discovery answered HTTP ${status}`);
+async function discover(context: CacheContext, location: KeyLocation, signal: AbortSignal): Promise<string> {
+  const { url: issuer, discoveryUrl } = location;
+  const address = discoveryUrl ?? `${withoutTrailingSlash(issuer)}/.well-known/openid-configuration`;
+  const { status, text } = await download(context, location, address, signal);
+  const cure = `if the document is elsewhere, ${discoveryUrl ? "correct" : "set"} discoveryUrl, or name the keys with jwksUri`;
+  if (status !== 200) throw failure(`discovery answered HTTP ${status}${status < 500 ? `; ${cure}` : ""}`);
   const document = parseJson(text);
-  if (!isObject(document) || typeof document.jwks_uri !== "string") throw failure("discovery gave no jwks_uri");
-  if (document.issuer !== issuer) {
-    throw failure("discovery names another issuer than the configured one; compare them, trailing slash included");
+  if (!isObject(document) || typeof document.jwks_uri !== "string")
+    throw failure(`discovery gave no jwks_uri; ${cure}`);
+  // AD FS has a second issuer for its access tokens. An entry that waives the issuer has none to compare.
+  const named = [document.issuer, ...(discoveryUrl ? [document.access_token_issuer, ""] : [])];
+  if (!named.includes(issuer)) {
+    throw failure(
+      "discovery names another issuer than the configured one; compare them, trailing slash included, or set jwksUri",
+    );
   }
-  const url = parseKeyUrl(document.jwks_uri, new URL(address));
-  if (!url) throw failure("discovery gave a jwks_uri that is not https");
+  const url = parseKeyUrl(document.jwks_uri, location.allowHttp, new URL(address));
+  if (!url) throw failure(`discovery gave a jwks_uri that is ${NOT_HTTPS}`);
   return url.href;
 }
 
@@ -74,7 +89,7 @@ function lifetimeOf(headers: Headers, { ttl, minTtl, maxTtl }: CacheSettings): n
 }
 
 function within<T>(seconds: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  return withDeadline(seconds, work, () => failure("the provider did not answer in time"));
+  return withDeadline(seconds, work, () => failure("the provider did not answer in time (keyCache.timeout)"));
 }
 
 async function fetchRecord(
@@ -92,7 +107,7 @@ async function fetchRecord(
   let mayRediscover = location.kind === "discovery";
   const rediscover = async (deadline: AbortSignal): Promise<string> => {
     mayRediscover = false;
-    const found = await discover(context, location.url, deadline);
+    const found = await discover(context, location, deadline);
     discoveredAt = fetchedAt;
     return found;
   };
@@ -104,10 +119,10 @@ async function fetchRecord(
   url ??= await rediscover(signal);
 
   const validator = url === held?.url ? held.etag : undefined;
-  let answer = await download(context, url, signal, validator);
+  let answer = await download(context, location, url, signal, validator);
   if (mayRediscover && [404, 410].includes(answer.status)) {
     url = await rediscover(signal);
-    answer = await download(context, url, signal);
+    answer = await download(context, location, url, signal);
   }
 
   const { status, headers, text } = answer;
@@ -138,6 +153,6 @@ export async function askProvider(
   try {
     return await within(context.settings.timeout, (signal) => fetchRecord(context, location, held, failures, signal));
   } catch (error) {
-    throw failure(error instanceof JotgateError ? error.message : "the provider could not be reached");
+    throw failure(error instanceof JotgateError ? error.message : `the provider ${whyUnreachable(error)}`);
   }
 }

@@ -8,6 +8,9 @@ export interface KeyLocation {
   /** "discovery": `url` is an issuer. "set": it serves a key document. "single": one key, and 404 once that is gone. */
   kind: "discovery" | "set" | "single";
   url: string;
+  /** For "discovery": where the document is, if not below the issuer. */
+  discoveryUrl?: string;
+  allowHttp?: boolean;
 }
 
 /** One answer of a provider's. Times are in milliseconds, the lifetime in seconds. */
@@ -27,8 +30,9 @@ const FORMAT_VERSION = 1;
 const DUE_AHEAD_SECONDS = 420;
 const DUE_AHEAD_SHARE = 0.6;
 
-export function locationId({ kind, url }: KeyLocation): string {
-  return `${kind}:${url}`;
+/** Keys that may have come over plain http are kept apart, so that no other entry comes to trust them. */
+export function locationId({ kind, url, discoveryUrl, allowHttp }: KeyLocation): string {
+  return `${allowHttp ? "plain-" : ""}${kind}:${url}${discoveryUrl ? ` ${discoveryUrl}` : ""}`;
 }
 
 export function expiryOf(record: KeyRecord): number {
@@ -64,7 +68,13 @@ export function decodeRecord(location: KeyLocation, text: string): KeyRecord | u
   const stored: unknown = parseJson(text);
   if (!isObject(stored) || stored.version !== FORMAT_VERSION || stored.location !== locationId(location)) return;
   const { url, etag, discoveredAt, fetchedAt, lifetime, keys, skipped } = stored;
-  if (typeof url !== "string" || !parseKeyUrl(url) || !Array.isArray(keys) || !Array.isArray(skipped)) return;
+  if (
+    typeof url !== "string" ||
+    !parseKeyUrl(url, location.allowHttp) ||
+    !Array.isArray(keys) ||
+    !Array.isArray(skipped)
+  )
+    return;
   if (typeof discoveredAt !== "number" || typeof fetchedAt !== "number" || typeof lifetime !== "number") return;
   const set = readKeySet({ keys }, { published: true });
   if (set.skipped.length > 0 || (keys.length === 0 && location.kind !== "single")) return;

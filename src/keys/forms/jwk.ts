@@ -37,8 +37,17 @@ function certificateEnd(jwk: Jwk): number | undefined {
   }
 }
 
+/** Some tools leave `kty` out, and the other members say what it is. */
+export function typeOf({ kty, k, n, e, crv, x, y }: Jwk): unknown {
+  if (kty !== undefined) return kty;
+  if (n && e) return "RSA";
+  if (crv && x) return y ? "EC" : "OKP";
+  return k ? "oct" : undefined;
+}
+
 function readMaterial(jwk: Jwk, trust: KeyTrust): Key {
-  if (jwk.kty === "oct") {
+  const kty = typeOf(jwk);
+  if (kty === "oct") {
     if (trust.published) throw unusable("a symmetric key from a URL is never used");
     const secret = jwkBytes(jwk, "k");
     refusePublicKey(secret);
@@ -46,9 +55,9 @@ function readMaterial(jwk: Jwk, trust: KeyTrust): Key {
   }
   if (trust.published && jwk.d !== undefined) throw unusable("its private part is published");
   if (jwk.x5c && !jwk.n && !jwk.x) return fromFirstCertificate(jwk);
-  if (jwk.kty === "RSA") return rsaKey(jwkBytes(jwk, "n"), jwkBytes(jwk, "e"));
-  if (jwk.kty === "EC" && isCurve(jwk.crv)) return ecKey(jwk.crv, jwkBytes(jwk, "x"), jwkBytes(jwk, "y"));
-  if (jwk.kty === "OKP" && jwk.crv === "Ed25519") return ed25519Key(jwkBytes(jwk, "x"));
+  if (kty === "RSA") return rsaKey(jwkBytes(jwk, "n"), jwkBytes(jwk, "e"));
+  if (kty === "EC" && isCurve(jwk.crv)) return ecKey(jwk.crv, jwkBytes(jwk, "x"), jwkBytes(jwk, "y"));
+  if (kty === "OKP" && jwk.crv === "Ed25519") return ed25519Key(jwkBytes(jwk, "x"));
   throw unsupported(["secp256k1", "X25519", "X448", "Ed448"].find((name) => name === jwk.crv) ?? 'its "kty" or "crv"');
 }
 

@@ -1,4 +1,4 @@
-import { readJsonText, requireText } from "../../io/json-text.ts";
+import { readJsonFile, readJsonText, requireText, withoutComments } from "../../io/json-text.ts";
 import { decodeText } from "../../io/text.ts";
 import { type Bytes, decodeBase64 } from "../../token/base64.ts";
 import { parseJson } from "../../token/json.ts";
@@ -9,6 +9,8 @@ import { unusable } from "./key.ts";
 const FILE_NAME =
   /^(?:[\w.~:/\\ -]{0,200}\.(?:pem|key|pub|crt|cer|der|json|jwks?|txt|p8|priv|secret)|(?:\.{1,2}|~)[/\\].*|\/(?:etc|run|var|home)\/.*)$/i;
 const RAW_KEY_LENGTH = 44;
+// "//" alone may be the start of base64.
+const COMMENT_LINE = /^(?:[#;]|\/\/ |untrusted comment:).*/gm;
 const ESCAPED_LINE_BREAK = /(?<!\\)\\+[nr]/g;
 
 export function looksLikeFileName(text: string): boolean {
@@ -23,12 +25,14 @@ export function withoutOuterBase64(text: string): string {
 }
 
 /** Undoes what shells and variables do to key text, and parses it if it is JSON. */
-export function unwrapKeyText(input: unknown): unknown {
+export function unwrapKeyText(input: unknown, isPublished: boolean): unknown {
   if (typeof input !== "string" && !(input instanceof Uint8Array)) return input;
   const trimmed = requireText(input, "the key", "config_invalid").trim();
   const asJsonString = trimmed[0] === '"' ? parseJson(trimmed) : undefined;
   const text = withoutOuterBase64((typeof asJsonString === "string" ? asJsonString : unquote(trimmed)).trim());
-  return text[0] === "{" || text[0] === "[" ? readJsonText(text, "the key text", "config_invalid") : text;
+  if (isPublished) return /^[{[]/.test(text) ? readJsonText(text, "the key text", "config_invalid") : text;
+  const isJson = /^[{[]/.test(text[0] === "/" ? withoutComments(text).trimStart() : text);
+  return isJson ? readJsonFile(text, "the key text", "config_invalid") : text;
 }
 
 export function isEncryptedPem(text: string): boolean {
@@ -52,9 +56,10 @@ function describeNonKey(text: string): string {
 export function readKeyBlocks(text: string): Bytes[] {
   const flat = withRealLineBreaks(text);
   if (!flat.includes("-----BEGIN ")) {
-    const bytes = decodeBase64(flat);
+    const body = flat.replace(COMMENT_LINE, "");
+    const bytes = decodeBase64(body);
     // Base64 skips spaces, so a sentence of the right length would pass for a raw key.
-    const isRaw = (bytes?.length === 32 || bytes?.length === 64) && !flat.includes(" ");
+    const isRaw = (bytes?.length === 32 || bytes?.length === 64) && !body.trim().includes(" ");
     if (bytes && (isRaw || (bytes[0] === SEQUENCE && bytes.length > 32))) return [bytes];
     throw unusable(describeNonKey(text));
   }

@@ -2,7 +2,7 @@ import { JotgateError } from "../../base/errors.ts";
 import type { Bytes } from "../../token/base64.ts";
 import type { Algorithm, KeyKind } from "./algorithms.ts";
 
-/** PEM, base64 or JSON text; a JWK, JWKS or map from kid to PEM; or a list of these. */
+/** PEM, base64 or JSON text; a JWK, JWKS, CryptoKey, KeyObject or map from kid to key; or a list of these. */
 export type KeyInput = string | object;
 
 /** The members of a JWK that hold its mathematics, spelled as RFC 7518 asks. */
@@ -20,6 +20,8 @@ export interface KeyMaterial {
 export interface Key {
   kind: KeyKind;
   material: KeyMaterial;
+  /** A CryptoKey that code gave us. Its `material` is then empty. */
+  native?: CryptoKey;
   algorithms: readonly Algorithm[];
   kid?: string;
   alg?: string;
@@ -39,7 +41,7 @@ export interface KeySet {
   skipped: readonly SkippedKey[];
 }
 
-const MIN_RSA_BITS = 2048;
+export const MIN_RSA_BITS = 2048;
 const MAX_RSA_BITS = 16_384;
 
 export function unusable(reason: string): JotgateError {
@@ -60,10 +62,14 @@ export function toWidth(bytes: Bytes, size: number): Bytes | undefined {
   return padded;
 }
 
-export function checkRsaSize(modulus: Bytes): void {
-  const digits = stripLeadingZeros(modulus);
-  const bits = digits.length * 8 + 24 - Math.clz32(digits[0] ?? 0x80);
-  if (bits < MIN_RSA_BITS)
+export function bitLength(number: Bytes): number {
+  const digits = stripLeadingZeros(number);
+  return digits.length * 8 + 24 - Math.clz32(digits[0] ?? 0x80);
+}
+
+export function checkRsaBits(bits: number): void {
+  // Some generators ask for two primes of 1024 bits, whose product can fall a bit or so short.
+  if (Math.ceil(bits / 8) < MIN_RSA_BITS / 8)
     throw unusable(`the RSA key is too weak: it has ${bits} bits, and ${MIN_RSA_BITS} are needed`);
   if (bits > MAX_RSA_BITS) throw unusable(`the RSA key has over ${MAX_RSA_BITS} bits`);
 }

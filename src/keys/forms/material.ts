@@ -1,6 +1,6 @@
 import { type Bytes, encodeBase64url } from "../../token/base64.ts";
 import { algorithmsFor, COORDINATE_BYTES, type Curve, type KeyKind } from "./algorithms.ts";
-import { checkRsaSize, type Key, type KeyMaterial, stripLeadingZeros, toWidth, unusable } from "./key.ts";
+import { bitLength, checkRsaBits, type Key, type KeyMaterial, stripLeadingZeros, toWidth, unusable } from "./key.ts";
 
 export const MIN_SECRET_BYTES = 32;
 
@@ -9,7 +9,7 @@ function keyOf(kind: KeyKind, material: KeyMaterial): Key {
 }
 
 export function rsaKey(modulus: Bytes, exponent: Bytes): Key {
-  checkRsaSize(modulus);
+  checkRsaBits(bitLength(modulus));
   const e = stripLeadingZeros(exponent);
   const lastByte = e.at(-1) ?? 0;
   // With an exponent of 1 every message is its own signature.
@@ -31,10 +31,14 @@ export function ed25519Key(point: Bytes): Key {
   return keyOf("Ed25519", { kty: "OKP", crv: "Ed25519", x: encodeBase64url(point) });
 }
 
-export function secretKey(secret: Bytes, allowShort: boolean): Key {
-  if (secret.length === 0) throw unusable("the secret is empty");
-  if (secret.length < MIN_SECRET_BYTES && !allowShort) {
+export function checkSecretLength(bytes: number, allowShort: boolean): void {
+  if (bytes === 0) throw unusable("the secret is empty");
+  if (bytes < MIN_SECRET_BYTES && !allowShort) {
     throw unusable(`the secret is too short: use at least ${MIN_SECRET_BYTES} random bytes, or set allowShortSecret`);
   }
+}
+
+export function secretKey(secret: Bytes, allowShort: boolean): Key {
+  checkSecretLength(secret.length, allowShort);
   return keyOf("oct", { kty: "oct", k: encodeBase64url(secret) });
 }

@@ -6,6 +6,7 @@ import { CONTEXT_0, contentOf, type DerNode, damaged, INTEGER, membersOf, OCTET_
 import { loadJose } from "./jose.ts";
 import { type Jwk, jwkBytes, readJwk } from "./jwk.ts";
 import { type Key, stripLeadingZeros, toWidth, unusable } from "./key.ts";
+import { fromCryptoKey, isCryptoKey } from "./key-object.ts";
 import { type ListedKey, readBlock, readListedKey } from "./key-set.ts";
 import { isEncryptedPem, readKeyBlocks, withRealLineBreaks } from "./key-text.ts";
 import { curveOf, isCertificate, isPrivateDer, kindOf } from "./spki.ts";
@@ -26,6 +27,8 @@ export interface SigningKey {
   algorithms: readonly Algorithm[];
   kid?: string;
   canSign: boolean;
+  /** Signs as it is. `jwk` works only if it is extractable. */
+  native?: CryptoKey;
   /** Asynchronous, because a PEM may lack the public half, which only the platform can derive. */
   jwk(): Promise<Jwk>;
 }
@@ -39,9 +42,15 @@ const PKCS8_BEFORE_SECRET = {
 };
 const RSA_MEMBERS = ["n", "e", "d", "p", "q", "dp", "dq", "qi"];
 
+async function exported(key: CryptoKey): Promise<Jwk> {
+  const { exportJWK } = await loadJose();
+  return { ...(await exportJWK(key)) };
+}
+
 export function fromKey(key: Key, privateMembers: Jwk = {}): SigningKey {
-  const { kind, algorithms, kid } = key;
+  const { kind, algorithms, kid, native } = key;
   const canSign = kind === "oct" || "d" in privateMembers;
+  if (native) return { kind, algorithms, kid, canSign: native.type !== "public", native, jwk: () => exported(native) };
   return { kind, algorithms, kid, canSign, jwk: async () => ({ ...key.material, ...privateMembers }) };
 }
 
@@ -67,12 +76,12 @@ function fromScalar(kind: Curve | "Ed25519", scalar: Bytes, publicHalf?: Bytes):
   const body = btoa(atob(PKCS8_BEFORE_SECRET[kind]) + String.fromCharCode(...secret));
   const pem = `-----BEGIN PRIVATE KEY-----\n${body}\n-----END PRIVATE KEY-----`;
   const jwk = async (): Promise<Jwk> => {
-    const { exportJWK, importPKCS8 } = await loadJose();
-    const exported = await exportJWK(await importPKCS8(pem, algorithms[0] as Algorithm, { extractable: true }));
-    if (publicHalf && exported.x !== encodeBase64url(publicHalf)) {
+    const { importPKCS8 } = await loadJose();
+    const whole = await exported(await importPKCS8(pem, algorithms[0] as Algorithm, { extractable: true }));
+    if (publicHalf && whole.x !== encodeBase64url(publicHalf)) {
       throw unusable("the 64 bytes are not an Ed25519 secret key");
     }
-    return { ...exported };
+    return whole;
   };
   return { kind, algorithms, canSign: true, jwk };
 }
@@ -141,6 +150,10 @@ function fromText(text: string, options: PrivateKeyOptions): SigningKey[] {
 }
 
 export function readSigningKeys({ kid, value }: ListedKey, options: PrivateKeyOptions): SigningKey[] {
+  if (isCryptoKey(value)) {
+    const usage = value.type === "public" ? "verify" : "sign";
+    return [fromKey({ ...fromCryptoKey(value, usage, options.allowShortSecret), kid })];
+  }
   if (isObject(value)) return [fromJwk({ kid, ...value }, options)];
   if (typeof value !== "string") throw unusable("found something that is neither key text nor a JWK");
   return fromText(value, options).map((key) => ({ ...key, kid }));

@@ -1,21 +1,26 @@
+import { MAX_KEYS_TRIED } from "../../base/limits.ts";
 import { isPlaceholderSecret, UNEXPANDED_SECRET } from "../../io/placeholder.ts";
 import { decodeText } from "../../io/text.ts";
 import { type Bytes, decodeBase64, encodeBase64url, utf8Bytes } from "../../token/base64.ts";
 import { unquote } from "../../token/paste.ts";
 import { type Key, type KeySet, unusable } from "./key.ts";
+import { fromCryptoKey, isCryptoKey, isKeyObject, type KeyObject, withoutKeyObject } from "./key-object.ts";
 import { looksLikeFileName, withRealLineBreaks } from "./key-text.ts";
 import { MIN_SECRET_BYTES, secretKey } from "./material.ts";
 import { readPublicDer } from "./spki.ts";
 
 export const SECRET_ENCODINGS = ["utf8", "base64", "base64url", "hex"] as const;
 
+export type Secret = string | KeyObject;
+/** One, several during a rotation, or each under its kid. */
+export type Secrets = Secret | Secret[] | Record<string, Secret>;
+
 export interface SecretOptions {
+  /** How the secret's text is read. Default "utf8". */
   secretEncoding?: (typeof SECRET_ENCODINGS)[number];
+  /** Accepts a secret under 32 bytes. */
   allowShortSecret?: boolean;
 }
-
-/** What stands for a secret that is a placeholder: the config still loads, and nothing verifies. */
-export const WITHOUT_SECRET: KeySet = { keys: [], skipped: [{ reason: UNEXPANDED_SECRET }] };
 
 const MAX_ENCODINGS = 3;
 const PUBLIC_KEY_TEXT = /-----BEGIN |"(?:kty|keys)"\s*:/;
@@ -56,18 +61,30 @@ function refuseNonSecret(bytes: Bytes): void {
     throw unusable("found a PEM key, which is never an HMAC secret; give it as a key");
   }
   if (/"(?:kty|keys)"\s*:/.test(text)) throw unusable("found a JWK; give it as a key");
-  if (OPENSSH_PUBLIC_KEY.test(text) || hidesPublicKey(text, MAX_ENCODINGS)) {
+  if (OPENSSH_PUBLIC_KEY.test(text) || holdsPublicKey(text)) {
     throw unusable("found a PEM key or another public key, with which anyone could forge a token; give it as keys");
   }
   if (looksLikeFileName(text)) throw unusable("found what looks like a file's name; give the secret itself");
 }
 
-/** Also for the `k` of a JWK, which tools make from whatever they are given. */
-export function refusePublicKey(bytes: Bytes): void {
-  if (hidesPublicKey(encodeBase64url(bytes), MAX_ENCODINGS)) throw unusable("its secret is a public key");
+export function holdsPublicKey(encoded: string): boolean {
+  return hidesPublicKey(encoded, MAX_ENCODINGS);
 }
 
-export function readSecret(secret: string | Uint8Array, options: SecretOptions): Key {
+/** Also for the `k` of a JWK, which tools make from whatever they are given. */
+export function refusePublicKey(bytes: Bytes): void {
+  if (holdsPublicKey(encodeBase64url(bytes))) throw unusable("its secret is a public key");
+}
+
+function fromKeyObject(secret: KeyObject, usage: KeyUsage, options: SecretOptions): Key {
+  if (secret.type !== "secret")
+    throw unusable("found a public or private key, which is never an HMAC secret; give it as a key");
+  if (isCryptoKey(secret)) return fromCryptoKey(secret, usage, options.allowShortSecret);
+  return readSecret(decodeBase64((withoutKeyObject(secret) as { k: string }).k) as Bytes, options);
+}
+
+export function readSecret(secret: Secret | Uint8Array, options: SecretOptions, usage: KeyUsage = "verify"): Key {
+  if (isKeyObject(secret)) return fromKeyObject(secret, usage, options);
   if (typeof secret === "string") refuseNonSecret(utf8Bytes(secret));
   const bytes = typeof secret === "string" ? decodeSecret(secret, options.secretEncoding) : new Uint8Array(secret);
   const isUnusable = !bytes || (bytes.length < MIN_SECRET_BYTES && !options.allowShortSecret);
@@ -75,4 +92,26 @@ export function readSecret(secret: string | Uint8Array, options: SecretOptions):
   if (!bytes) throw unusable("the secret is not in the encoding that secretEncoding names");
   refuseNonSecret(bytes);
   return secretKey(bytes, options.allowShortSecret === true);
+}
+
+function listSecrets(secrets: Secrets): [kid: string | undefined, secret: Secret][] {
+  if (typeof secrets === "string" || isKeyObject(secrets)) return [[undefined, secrets]];
+  return Array.isArray(secrets) ? secrets.map((secret) => [undefined, secret]) : Object.entries(secrets);
+}
+
+/** A placeholder is skipped, so that the config still loads and nothing verifies with it. */
+export function readSecrets(secrets: Secrets, options: SecretOptions): KeySet {
+  const listed = listSecrets(secrets);
+  if (listed.length === 0) throw unusable("holds no secret");
+  if (Array.isArray(secrets) && listed.length > MAX_KEYS_TRIED) {
+    throw unusable(`a list holds ${MAX_KEYS_TRIED} secrets at most; for more, map each kid to its secret`);
+  }
+  const all = listed.map(([kid, secret]) => ({
+    key: { ...readSecret(secret, options), kid },
+    isSkipped: isPlaceholderSecret(secret),
+  }));
+  return {
+    keys: all.flatMap(({ key, isSkipped }) => (isSkipped ? [] : key)),
+    skipped: all.flatMap(({ key, isSkipped }) => (isSkipped ? { kid: key.kid, reason: UNEXPANDED_SECRET } : [])),
+  };
 }

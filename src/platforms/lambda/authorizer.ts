@@ -1,5 +1,6 @@
 import { JotgateError } from "../../base/errors.ts";
-import type { ConfigSource } from "../../config/load.ts";
+import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
+import type { ImportedConfig } from "../../config/schema.ts";
 import type { Options } from "../../core/core.ts";
 import { type Allowed, ANONYMOUS, type Decision, type Gate } from "../../gate/gate.ts";
 import { foldHeaderName, type GateRequest } from "../../gate/request.ts";
@@ -119,7 +120,10 @@ function reply(
 }
 
 /** An API Gateway authorizer: REST TOKEN and REQUEST, HTTP API 1.0, and HTTP API 2.0 with simple responses. */
-export function createAuthorizer(config?: ConfigSource, options: Options = {}): Authorizer {
+export function createAuthorizer<const Given = ImportedConfig | ConfigSource>(
+  config?: ConfigArgument<Given>,
+  options: Options = {},
+): Authorizer {
   const core = startLambda(config, options);
   return (async (event: AuthorizerEvent) => {
     if (isScheduledEvent(event)) return refreshKeys(core);

@@ -1,6 +1,7 @@
 import { configError, JotgateError } from "../../base/errors.ts";
 import { cloudFrontRefuses } from "../../config/cloudfront-headers.ts";
-import type { ConfigSource } from "../../config/load.ts";
+import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
+import type { ImportedConfig } from "../../config/schema.ts";
 import type { Core, Options } from "../../core/core.ts";
 import { reportBadConfig } from "../../core/deployment.ts";
 import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES } from "../../gate/request.ts";
@@ -51,7 +52,10 @@ function fitForCloudFront(core: Core | JotgateError, options: Options): Core | J
 }
 
 /** A Lambda@Edge viewer-request check. Lambda@Edge has no variables, so the config is the one in the bundle. */
-export function createEdgeHandler(config: ConfigSource, options: Options = {}): EdgeHandler {
+export function createEdgeHandler<const Given = ImportedConfig | ConfigSource>(
+  config: ConfigArgument<Given>,
+  options: Options = {},
+): EdgeHandler {
   const core = fitForCloudFront(startLambda(config, { env: {}, ...options }), options);
   return async (event) => {
     if (core instanceof JotgateError) return refusal(core);

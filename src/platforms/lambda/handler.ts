@@ -1,4 +1,5 @@
-import type { ConfigSource } from "../../config/load.ts";
+import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
+import type { ImportedConfig } from "../../config/schema.ts";
 import type { Options } from "../../core/core.ts";
 import type { HttpEvent } from "./event.ts";
 import type { HttpResult } from "./result.ts";
@@ -10,7 +11,10 @@ export interface Handler {
 }
 
 /** The API and proxy for API Gateway, Function URL and ALB events. A scheduled event refreshes the keys. */
-export function createHandler(config?: ConfigSource, options: Options = {}): Handler {
+export function createHandler<const Given = ImportedConfig | ConfigSource>(
+  config?: ConfigArgument<Given>,
+  options: Options = {},
+): Handler {
   const core = startLambda(config, options);
   // Imported here, so that the authorizer, which shares this entry point, never loads Hono.
   const front = import("./http-front.ts").then(({ createHttpFront }) => createHttpFront(core));

@@ -1,12 +1,12 @@
 import { JotgateError } from "../../base/errors.ts";
-import { type ConfigSource, readVariable } from "../../config/load.ts";
+import { readVariable } from "../../config/load.ts";
 import type { Core, Options } from "../../core/core.ts";
 import { startDeployment } from "../../core/deployment.ts";
 import { nodePlatform } from "../node/platform.ts";
 import { dynamoStore } from "./dynamo-store.ts";
 
 /** Lambda freezes once it has answered, so there is no `waitUntil` to leave work to. */
-export function startLambda(config: ConfigSource | undefined, options: Options): Core | JotgateError {
+export function startLambda(config: unknown, options: Options): Core | JotgateError {
   const { env = process.env, now } = options;
   const table = readVariable(env, "JOTGATE_TABLE");
   const store = options.store ?? (typeof table === "string" ? dynamoStore({ table, env, now }) : undefined);

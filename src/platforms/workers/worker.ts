@@ -1,6 +1,7 @@
 import type { ExecutionContext } from "hono";
 import { JotgateError } from "../../base/errors.ts";
-import type { ConfigSource, Env } from "../../config/load.ts";
+import type { ConfigArgument, ConfigSource, Env } from "../../config/load.ts";
+import type { ImportedConfig } from "../../config/schema.ts";
 import type { Core, Options } from "../../core/core.ts";
 import { startDeployment } from "../../core/deployment.ts";
 import { buildApp } from "../../http/app.ts";
@@ -35,7 +36,10 @@ function hasSameBindings(a: Env, b: Env): boolean {
 }
 
 /** The module's default export for a Worker. JOTGATE_CONFIG or the short form, where set, replaces `config`. */
-export function createWorker(config?: ConfigSource, options: Options = {}): Worker {
+export function createWorker<const Given = ImportedConfig | ConfigSource>(
+  config?: ConfigArgument<Given>,
+  options: Options = {},
+): Worker {
   let instance: Instance | undefined;
 
   function instanceFor(env: Env = {}): Instance {

@@ -66,7 +66,7 @@ describe("what is not a key is named", () => {
     [{ keys: "keys/public.pem" }, "file's name"],
     [{ keys: "C:\\keys\\new.pem" }, "file's name"],
     [{ keys: "https://idp.test/keys" }, "jwksUri"],
-    [{ keys: '{\n"kty": "RSA",\n}' }, "line 3, column 1"],
+    [{ keys: '{\n"kty": "RSA"\n"n"}' }, "line 3, column 1"],
     [{ keys: { ...rsa.jwk, kty: "rsa" } }, '"kty"'],
     [{ keys: " " }, "empty"],
     [{ keys: rsa.pem }, "private key"],

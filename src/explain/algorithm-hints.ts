@@ -1,0 +1,36 @@
+import { ALGORITHMS, type Algorithm, isAlgorithm } from "../keys/forms/algorithms.ts";
+import type { Issuer } from "../verify/issuers.ts";
+
+const FAMILY_BY_XML_NAME: Record<string, string> = { hmac: "HS", rsa: "RS", ecdsa: "ES" };
+
+function unknownAlgorithmHint(alg: unknown): string {
+  const name = typeof alg === "string" ? alg : "";
+  const [, family = "", bits] = /#(hmac|rsa|ecdsa)-sha(256|384|512)$/.exec(name) ?? [];
+  if (bits) {
+    const right = `${FAMILY_BY_XML_NAME[family]}${bits}`;
+    return `This is XML Signature's name for ${right}, and the issuer must write "${right}". In .NET, use the SecurityAlgorithms constant without "Signature" at its end.`;
+  }
+  if (name === "none")
+    return "Have the issuer sign its tokens. For an emulator only, code can set unsafeAcceptUnsigned.";
+  const right = ALGORITHMS.find((known) => known.toLowerCase() === name.trim().toLowerCase());
+  return right ? `The issuer must spell it "${right}".` : `The issuer must sign with one of ${ALGORITHMS.join(", ")}.`;
+}
+
+/** For a token whose `alg` its entry does not accept. */
+export function algorithmHint(alg: unknown, { spec, algorithms }: Issuer): string {
+  if (!isAlgorithm(alg)) return unknownAlgorithmHint(alg);
+  const usesSecret = (name: Algorithm): boolean => name.startsWith("HS");
+  if (usesSecret(alg) && !algorithms.some(usesSecret) && !spec.secret) {
+    const mayBeSecrets = spec.keys !== undefined && algorithms.includes("EdDSA");
+    const taken = mayBeSecrets
+      ? ' 32 bytes of base64 under "keys" are read as an Ed25519 public key, never as a secret.'
+      : "";
+    return `The token is signed with a shared secret, and the entry has none. Give it as "secret", where the entry takes one.${taken}`;
+  }
+  if (!usesSecret(alg) && algorithms.every(usesSecret) && !spec.algorithms) {
+    return 'The token is signed with a private key, and the entry has only secrets. Add "jwksUri", "discoveryUrl" or "keys".';
+  }
+  return spec.algorithms
+    ? `The entry's "algorithms", or its preset, leaves ${alg} out. An ordinary entry can list it.`
+    : `None of the entry's "keys" is for ${alg}. Add the issuer's current key.`;
+}

@@ -1,0 +1,15 @@
+// One line for each provider.
+export { apple } from "./apple.ts";
+export { auth0 } from "./auth0.ts";
+export { awsAlb } from "./aws-alb.ts";
+export { clerk } from "./clerk.ts";
+export { cloudflareAccess } from "./cloudflare-access.ts";
+export { cognito } from "./cognito.ts";
+export { entra } from "./entra.ts";
+export { firebase } from "./firebase.ts";
+export { githubActions } from "./github-actions.ts";
+export { google } from "./google.ts";
+export { googleIap } from "./google-iap.ts";
+export { keycloak } from "./keycloak.ts";
+export { okta } from "./okta.ts";
+export { supabase } from "./supabase.ts";
