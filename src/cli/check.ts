@@ -1,6 +1,7 @@
 import { readVariable } from "../config/load.ts";
 import { visible } from "../token/display.ts";
 import { type Command, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./command.ts";
+import { reworded } from "./flag-names.ts";
 import { keyStatusLines, paint, print } from "./output.ts";
 import { chooseConfig, compile, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
 import { withoutUnsetVariables } from "./unset-variables.ts";
@@ -29,10 +30,13 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
         "This shell sets it, but the file was checked. wrangler deploy does not upload it; serverless deploy does.";
       chosen.warnings.push({ place: "JOTGATE_CONFIG", detail });
     }
-    const { config, unchecked } = flags.offline ? withoutUnsetVariables(chosen) : { config: chosen, unchecked: [] };
-    const { keys, ownKeys, warnings } = compile(config);
-    // A damaged private key shows only when it is used.
-    if (ownKeys?.isUsable) await ownKeys.sign({});
+    const { keys, warnings, unchecked } = await reworded(chosen.reword, async () => {
+      const { config, unchecked } = flags.offline ? withoutUnsetVariables(chosen) : { config: chosen, unchecked: [] };
+      const { keys, ownKeys, warnings } = compile(config);
+      // A damaged private key shows only when it is used.
+      if (ownKeys?.isUsable) await ownKeys.sign({});
+      return { keys, warnings, unchecked };
+    });
     const issuers = flags.offline ? [] : await keys.refresh({ force: true });
     const failsStrictly = flags.strict === true && warnings.length > 0;
     const ok = !failsStrictly && issuers.every((status) => !status.lastError);

@@ -1,5 +1,6 @@
 import { type ParseArgsConfig, parseArgs } from "node:util";
 import { JotgateError } from "../base/errors.ts";
+import { suggest } from "../io/suggest.ts";
 
 export type ExitCode = 0 | 1 | 2;
 
@@ -19,19 +20,30 @@ export function misuse(message: string): JotgateError {
   return new JotgateError("request_invalid", message);
 }
 
+export function didYouMean(word: string, known: readonly string[], prefix = ""): string {
+  const meant = suggest(word, known);
+  return meant ? ` Did you mean ${prefix}${meant}?` : "";
+}
+
+/** --iss and --aud, as the claims are called. */
+function spelledOut(args: string[], options: FlagSpecs): string[] {
+  if (!options.issuer) return args;
+  return args.map((arg) => arg.replace(/^--iss(?==|$)/, "--issuer").replace(/^--aud(?==|$)/, "--audience"));
+}
+
 export function parseCommandLine<const Specs extends FlagSpecs>(
   args: string[],
   options: Specs,
 ): { flags: Flags<Specs>; operands: string[] } {
   try {
-    const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
+    const { values, positionals } = parseArgs({ args: spelledOut(args, options), options, allowPositionals: true });
     return { flags: values as Flags<Specs>, operands: positionals };
   } catch (error) {
     // Node's message quotes the argument, which may be a key that begins with dashes.
     const { code, message } = error as NodeJS.ErrnoException;
-    const flag = /'(--?[a-z][a-z-]{0,24})[' ]/.exec(message)?.[1] ?? "An option";
-    throw misuse(
-      code === "ERR_PARSE_ARGS_UNKNOWN_OPTION" ? `${flag} is unknown.` : `${flag} has a missing or unexpected value.`,
-    );
+    const flag = /'(--?[a-z][A-Za-z_-]{0,24})[' ]/.exec(message)?.[1];
+    if (code !== "ERR_PARSE_ARGS_UNKNOWN_OPTION")
+      throw misuse(`${flag ?? "An option"} has a missing or unexpected value.`);
+    throw misuse(flag ? `${flag} is unknown.${didYouMean(flag, Object.keys(options), "--")}` : "An option is unknown.");
   }
 }

@@ -1,18 +1,16 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
-import { readJsonText } from "../io/json-text.ts";
+import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { type Command, misuse, parseCommandLine } from "./command.ts";
 import { print } from "./output.ts";
-
-type Table = Record<string, string>;
-
-interface Manifest {
-  version?: string;
-  scripts?: Table;
-  dependencies?: Table;
-  devDependencies?: Table;
-}
+import {
+  type Manifest,
+  ownTarball,
+  ownVersion,
+  PACKAGE_ROOT,
+  portableSource,
+  readManifest,
+  sourceIn,
+} from "./own-package.ts";
 
 const CHECK_FIRST = "jotgate check --offline jotgate.config.json";
 
@@ -43,31 +41,30 @@ const TEMPLATES = {
   },
 };
 
-const PACKAGE_ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const IGNORED = "node_modules/\nbuild/\n.wrangler/\n.serverless/\n.dev.vars\n";
+const IGNORED = ["node_modules/", "build/", ".wrangler/", ".serverless/", ".dev.vars"];
 
-function readManifest(folder: string): Manifest {
-  const path = join(folder, "package.json");
-  return existsSync(path) ? (readJsonText(readFileSync(path), path, "request_invalid") as Manifest) : {};
+/** Adds the lines that .gitignore lacks, and says whether there were any. */
+function ignore(folder: string, wanted: string[]): boolean {
+  const path = join(folder, ".gitignore");
+  const text = existsSync(path) ? readFileSync(path, "utf8") : "";
+  const present = text.split("\n").map((line) => line.trim().replace(/\/$/, ""));
+  const missing = wanted.filter((line) => !present.includes(line.replace(/\/$/, "")));
+  if (missing.length > 0) appendFileSync(path, `${/(?:^|\n)$/.test(text) ? "" : "\n"}${missing.join("\n")}\n`);
+  return missing.length > 0;
 }
 
-/** Where this copy came from, so that a tarball or git install is not swapped for the registry's. */
-function ownSource(version: string | undefined): string {
-  if (basename(dirname(PACKAGE_ROOT)) !== "node_modules") return `file:${resolve(PACKAGE_ROOT)}`;
-  const host = resolve(PACKAGE_ROOT, "../..");
-  const { dependencies, devDependencies } = readManifest(host);
-  const source = dependencies?.jotgate ?? devDependencies?.jotgate ?? `^${version}`;
-  return source.startsWith("file:") ? `file:${resolve(host, source.slice("file:".length))}` : source;
-}
-
-function mergedManifest(existing: Manifest, template: (typeof TEMPLATES)[keyof typeof TEMPLATES]): object {
+function mergedManifest(
+  existing: Manifest,
+  template: (typeof TEMPLATES)[keyof typeof TEMPLATES],
+  source: string,
+): object {
   const own = readManifest(PACKAGE_ROOT);
   const tools = Object.fromEntries(template.tools.map((name) => [name, own.devDependencies?.[name]]));
   return {
     private: true,
     ...existing,
     scripts: { ...template.scripts, check: "jotgate check", ...existing.scripts },
-    dependencies: { jotgate: ownSource(own.version), ...existing.dependencies },
+    dependencies: { jotgate: source, ...existing.dependencies },
     devDependencies: { ...tools, ...existing.devDependencies },
   };
 }
@@ -80,7 +77,7 @@ export const initCommand: Command = {
   summary: "write a project that deploys to Cloudflare Workers or AWS Lambda",
   help: `jotgate init workers|lambda [FOLDER] [options]
 
-Adds to a package.json that is there, and overwrites no other file.
+Adds to a package.json and a .gitignore that are there, and overwrites no other file.
 
   --issuer ISS            the first issuer to trust
   --audience AUD          its audience`,
@@ -92,21 +89,28 @@ Adds to a package.json that is there, and overwrites no other file.
     if (!issuer !== !audience) throw misuse("Give --issuer and --audience together.");
 
     const template = TEMPLATES[platform];
-    const files = new Map(template.files.map((name) => [name, readFileSync(join(PACKAGE_ROOT, name), "utf8")]));
+    const files = new Map<string, string | Uint8Array>(
+      template.files.map((name) => [name, readFileSync(join(PACKAGE_ROOT, name), "utf8")]),
+    );
     const config = {
       $schema: "./node_modules/jotgate/config.schema.json",
       issuers: issuer ? [{ issuer, audience }] : [],
     };
     const isThere = (name: string): boolean => existsSync(join(folder, name));
     if (issuer || !isThere("jotgate.config.json")) files.set("jotgate.config.json", asJson(config));
-    if (!isThere(".gitignore")) files.set(".gitignore", IGNORED);
+    const existing = readManifest(folder);
+    // A bare name would install whatever a registry has under it.
+    const source = sourceIn(existing) ?? portableSource();
+    const tarball = `deploy/jotgate-${ownVersion()}.tgz`;
+    if (!source) files.set(tarball, await ownTarball());
     const taken = [...files.keys()].find(isThere);
     if (taken) throw misuse(`${taken} exists already; nothing was written.`);
-    files.set("package.json", asJson(mergedManifest(readManifest(folder), template)));
+    files.set("package.json", asJson(mergedManifest(existing, template, source ?? `file:${tarball}`)));
 
     mkdirSync(join(folder, "deploy"), { recursive: true });
     for (const [name, text] of files) writeFileSync(join(folder, name), text);
-    const written = [...files.keys()];
+    const hasIgnored = ignore(folder, source ? IGNORED : [...IGNORED, `!${tarball}`]);
+    const written = [...files.keys(), ...(hasIgnored ? [".gitignore"] : [])];
     print({ written }, () => [
       `Wrote ${written.join(", ")}.`,
       "Next: npm install, put your issuer in jotgate.config.json, then npm start or npm run deploy.",
@@ -114,7 +118,3 @@ Adds to a package.json that is there, and overwrites no other file.
     return 0;
   },
 };
-
-export function ownVersion(): string {
-  return readManifest(PACKAGE_ROOT).version ?? "unknown";
-}

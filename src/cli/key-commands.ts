@@ -1,14 +1,16 @@
 import { existsSync, writeFileSync } from "node:fs";
-import { readJsonText } from "../io/json-text.ts";
+import { parseDuration } from "../io/duration.ts";
+import { readJsonFile } from "../io/json-text.ts";
 import { ALGORITHMS, isAlgorithm } from "../keys/forms/algorithms.ts";
 import { nodePlatform } from "../platforms/node/platform.ts";
 import { generateKey } from "../sign/generate.ts";
 import { TokenService } from "../sign/issue.ts";
 import { checkClaims, type SignOptions, signWith } from "../sign/sign.ts";
 import { type Command, type Flags, misuse, parseCommandLine } from "./command.ts";
+import { inFlagTerms, reworded } from "./flag-names.ts";
 import { readKeyFile, readOperand } from "./input.ts";
 import { print } from "./output.ts";
-import { coreFrom, KEY_FLAGS, SECRET_HELP, secretOptions } from "./trust.ts";
+import { KEY_FLAGS, SECRET_HELP, secretOptions, withCore } from "./trust.ts";
 
 const DEFAULT_LIFETIME = 3600;
 const SIGN_FLAGS = {
@@ -16,6 +18,7 @@ const SIGN_FLAGS = {
   alg: { type: "string" },
   kid: { type: "string" },
   "expires-in": { type: "string" },
+  "no-exp": { type: "boolean" },
 } as const;
 
 type Claims = Record<string, unknown>;
@@ -27,16 +30,18 @@ async function signWithKey(claims: Claims, flags: Flags<typeof SIGN_FLAGS>, expi
     alg: flags.alg,
     kid: flags.kid,
     passphrase: process.env.JOTGATE_PASSPHRASE,
-    expiresIn: expiresIn ?? (claims.exp === undefined ? DEFAULT_LIFETIME : undefined),
+    expiresIn: expiresIn ?? (claims.exp === undefined && !flags["no-exp"] ? DEFAULT_LIFETIME : undefined),
   };
-  return signWith(nodePlatform.decryptPem, claims, options as SignOptions);
+  return reworded(inFlagTerms, () => signWith(nodePlatform.decryptPem, claims, options as SignOptions));
 }
 
 async function signAsDeployment(claims: Claims, flags: Flags<typeof SIGN_FLAGS>, expiresIn?: number): Promise<string> {
-  if (flags.alg || flags.kid) throw misuse("--alg and --kid go with --key or --secret-file.");
-  const { ownKeys, engine } = await coreFrom({ config: flags.config });
-  if (!ownKeys) throw misuse('Give --key, --secret-file, or a config with "signing".');
-  return (await new TokenService(ownKeys, engine.now).issue(claims, expiresIn)).access_token;
+  if (flags.alg || flags.kid || flags["no-exp"])
+    throw misuse("--alg, --kid and --no-exp go with --key or --secret-file.");
+  return withCore({ config: flags.config }, async ({ ownKeys, engine }) => {
+    if (!ownKeys) throw misuse('Give --key, --secret-file, or a config with "signing".');
+    return (await new TokenService(ownKeys, engine.now).issue(claims, expiresIn)).access_token;
+  });
 }
 
 export const signCommand: Command = {
@@ -50,9 +55,10 @@ ${SECRET_HELP}
   --config FILE           sign as that config's "signing" does
   --alg NAME              by default the one that fits the key
   --kid ID                the kid header
-  --issuer ISS            the iss claim
-  --audience AUD          the aud claim; may be repeated
-  --expires-in SECONDS    ${DEFAULT_LIFETIME} unless the claims have exp
+  --issuer, --iss ISS     the iss claim
+  --audience, --aud AUD   the aud claim; may be repeated
+  --expires-in TIME       seconds, or such as 15m; ${DEFAULT_LIFETIME} unless the claims have exp
+  --no-exp                make a token that never expires
 
 Example:\n  jotgate sign '{"sub":"alice"}' --key key.json --issuer me --audience api`,
   async run(args) {
@@ -60,14 +66,17 @@ Example:\n  jotgate sign '{"sub":"alice"}' --key key.json --issuer me --audience
     const { issuer, audience, key, config } = flags;
     const hasKey = key !== undefined || flags["secret-file"] !== undefined;
     if (hasKey && config !== undefined) throw misuse("Give either --config or a key.");
-    const lifetime = flags["expires-in"];
-    if (lifetime !== undefined && !/^-?\d+(?:\.\d+)?$/.test(lifetime)) throw misuse("--expires-in takes seconds.");
-    const given = readJsonText(await readOperand(operands, "claims"), "The claims text", "request_invalid");
+    const lifetime = flags["expires-in"] === undefined ? undefined : parseDuration(flags["expires-in"]);
+    if (Number.isNaN(lifetime)) throw misuse("--expires-in takes seconds, or a duration such as 15m.");
+    const given = readJsonFile(await readOperand(operands, "claims"), "The claims text", "request_invalid");
     checkClaims(given);
+    if (flags["no-exp"] && (lifetime ?? given.exp) !== undefined) {
+      throw misuse("--no-exp goes with neither --expires-in nor an exp claim.");
+    }
     const aud = audience?.length === 1 ? audience[0] : audience;
     const claims = { ...given, ...(issuer && { iss: issuer }), ...(aud && { aud }) };
     const sign = hasKey ? signWithKey : signAsDeployment;
-    process.stdout.write(`${await sign(claims, flags, lifetime === undefined ? undefined : Number(lifetime))}\n`);
+    process.stdout.write(`${await sign(claims, flags, lifetime)}\n`);
     return 0;
   },
 };

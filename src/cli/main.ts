@@ -2,10 +2,12 @@
 import { asJotgateError, JotgateError } from "../base/errors.ts";
 import { visible } from "../token/display.ts";
 import { checkCommand } from "./check.ts";
-import { type Command, type ExitCode, misuse } from "./command.ts";
-import { initCommand, ownVersion } from "./init.ts";
+import { type Command, didYouMean, type ExitCode, misuse } from "./command.ts";
+import { printHelp } from "./help.ts";
+import { initCommand } from "./init.ts";
 import { keygenCommand, signCommand } from "./key-commands.ts";
 import { paint, print } from "./output.ts";
+import { ownVersion } from "./own-package.ts";
 import { decodeCommand, explainCommand, verifyCommand } from "./token-commands.ts";
 
 const COMMANDS = new Map<string | undefined, Command>([
@@ -24,18 +26,27 @@ Usage: jotgate COMMAND [options]
 
 ${[...COMMANDS].map(([name, { summary }]) => `  ${name?.padEnd(9)}${summary}`).join("\n")}
 
-A token is an argument or standard input. Output is JSON when piped.
+A token is an argument or standard input; jotgate TOKEN decodes it. Output is JSON when piped.
 Exit status: 0 valid, 1 refused, 2 misuse or bad config.
 jotgate COMMAND --help lists a command's options.`;
 
+/** Takes what other tools call our commands, and a bare token. */
+function withCommand(args: string[]): string[] {
+  const [first = "", ...rest] = args;
+  if (first === "help") return [...withCommand(rest.slice(0, 1)), "--help"];
+  if (first === "encode") return ["sign", ...rest];
+  const isToken = /^bearer$|^authorization:|\.[\w=+/-]+\./i.test(first) && !first.startsWith("-");
+  return isToken ? ["decode", ...args] : args;
+}
+
 async function dispatch(args: string[]): Promise<ExitCode> {
-  const [name, ...rest] = args[0] === "help" ? [...args.slice(1, 2), "--help"] : args;
+  const [name = "", ...rest] = args;
   const command = COMMANDS.get(name);
-  if (name === "--version") console.log(ownVersion());
-  else if ([name, ...rest].some((arg) => arg === "--help" || arg === "-h")) {
-    console.log(command ? `Usage: ${command.help}` : HELP);
-  } else if (command) return command.run(rest);
-  else throw misuse(`Give a command: ${[...COMMANDS.keys()].join(", ")}.`);
+  const names = [...COMMANDS.keys()] as string[];
+  if (["--version", "-v", "-V", "version"].includes(name)) console.log(ownVersion());
+  else if (args.some((arg) => arg === "--help" || arg === "-h")) printHelp(command ? `Usage: ${command.help}` : HELP);
+  else if (command) return command.run(rest);
+  else throw misuse(`Give a command: ${names.join(", ")}.${didYouMean(name, names)}`);
   return 0;
 }
 
@@ -44,7 +55,8 @@ function report(thrown: unknown, args: string[]): ExitCode {
   const { code, status, message } = fileProblem instanceof JotgateError ? fileProblem : asJotgateError(thrown);
   if (status === 400 || status === 500) {
     const help = `jotgate ${COMMANDS.has(args[0]) ? `${args[0]} ` : ""}--help`;
-    console.error(`jotgate: ${visible(message)} (${code})${code === "request_invalid" ? `\nSee ${help}` : ""}`);
+    const faults = message.split("\n").map((fault) => `jotgate: ${visible(fault)} (${code})`);
+    console.error(`${faults.join("\n")}${code === "request_invalid" ? `\nSee ${help}` : ""}`);
     return 2;
   }
   const lines = (): string[] => [
@@ -59,5 +71,5 @@ function report(thrown: unknown, args: string[]): ExitCode {
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on("error", () => undefined);
-const args = process.argv.slice(2);
+const args = withCommand(process.argv.slice(2));
 process.exitCode = await dispatch(args).catch((error: unknown) => report(error, args));

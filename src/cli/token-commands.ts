@@ -7,9 +7,10 @@ import type { JsonObject } from "../token/json.ts";
 import { parseForDisplay } from "../token/parse.ts";
 import { enforceRequirements, requirementChecks } from "../verify/conditions.ts";
 import { type Command, type Flags, JSON_FLAG, JSON_HELP, parseCommandLine } from "./command.ts";
+import { inFlagTerms, reworded } from "./flag-names.ts";
 import { readToken } from "./input.ts";
 import { explanationLines, paint, print, tokenLines } from "./output.ts";
-import { coreFrom, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
+import { TRUST_FLAGS, TRUST_HELP, withCore } from "./trust.ts";
 
 const CLAIM_FLAGS = { ...JSON_FLAG, claim: { type: "string" }, raw: { type: "boolean" } } as const;
 const SCOPE_FLAG = { scope: { type: "string", multiple: true } } as const;
@@ -52,8 +53,7 @@ Example:\n  jotgate verify --issuer https://idp.example/ --audience api < token.
   async run(args) {
     const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...CLAIM_FLAGS, ...SCOPE_FLAG });
     const read = claimReader(flags);
-    const { engine } = await coreFrom(flags);
-    const verified = await engine.verify(await readToken(operands), undefined);
+    const verified = await withCore(flags, async ({ engine }) => engine.verify(await readToken(operands), undefined));
     enforceRequirements(requirementChecks({ scopes: flags.scope }), verified);
     const { header, payload, issuer } = verified;
     const lines = (): string[] => [paint("green", `Valid, from ${visible(issuer.name)}`), ...tokenLines(verified)];
@@ -76,9 +76,14 @@ Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
     const routeFlags = { path: { type: "string" }, method: { type: "string" } } as const;
     const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG, ...SCOPE_FLAG, ...routeFlags });
     const { method, path, scope: scopes } = flags;
-    const options = validate(object(explainEntries), { method, path, scopes }, "options", "request_invalid");
-    const core = await coreFrom(flags);
-    const explanation = await explainRequest(core, await readToken(operands), options, undefined);
+    const options = await reworded(inFlagTerms, () =>
+      validate(object(explainEntries), { method, path, scopes }, "options", "request_invalid"),
+    );
+    const explanation = await withCore(flags, async (core, { reword }) => {
+      const found = await explainRequest(core, await readToken(operands), options, undefined);
+      for (const check of found.checks) check.hint &&= reword(check.hint);
+      return found;
+    });
     print(explanation, () => explanationLines(explanation), flags);
     return explanation.valid ? 0 : 1;
   },

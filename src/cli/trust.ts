@@ -4,6 +4,7 @@ import { readVariable } from "../config/load.ts";
 import { type Core, createCore } from "../core/core.ts";
 import { nodePlatform } from "../platforms/node/platform.ts";
 import { type Flags, misuse } from "./command.ts";
+import { inFlagTerms, reworded } from "./flag-names.ts";
 import { readFileFor, readKeyFile, readSecretFile } from "./input.ts";
 
 const DEFAULT_FILE = "jotgate.config.json";
@@ -21,6 +22,10 @@ export const KEY_FLAGS = {
 export const TRUST_FLAGS = {
   ...KEY_FLAGS,
   "jwks-uri": { type: "string" },
+  "discovery-url": { type: "string" },
+  "allow-http": { type: "boolean" },
+  "allow-no-exp": { type: "boolean" },
+  leeway: { type: "string" },
   "any-issuer": { type: "boolean" },
   "any-audience": { type: "boolean" },
 } as const;
@@ -31,11 +36,15 @@ export const SECRET_HELP = `  --secret-file FILE      an HMAC secret
 
 export const TRUST_HELP = `Whom to trust (by default JOTGATE_CONFIG, JOTGATE_ISSUER or ./${DEFAULT_FILE}):
   --config FILE           a config file; or else:
-  --issuer ISS            the exact iss; alone, it finds the keys by discovery
-  --audience AUD          an accepted aud; may be repeated
+  --issuer, --iss ISS     the exact iss; alone, it finds the keys by discovery
+  --audience, --aud AUD   an accepted aud; may be repeated
   --any-issuer            waive the iss check
   --any-audience          waive the aud check
+  --allow-no-exp          accept a token that never expires
+  --leeway TIME           the clock difference to allow; 30s by default
   --jwks-uri URL          where the keys are published
+  --discovery-url URL     the OpenID discovery document, if it is not below the issuer
+  --allow-http            fetch keys over plain http
   --key FILE              a public key: PEM, certificate, JWK or JWKS
 ${SECRET_HELP}`;
 
@@ -58,21 +67,44 @@ async function configFromFlags(flags: TrustFlags): Promise<object> {
   }
   const { issuer = false, audience = false, key } = flags;
   const keys = key === undefined ? undefined : await readKeyFile(key);
-  return { issuers: [{ issuer, audience, keys, jwksUri: flags["jwks-uri"], ...(await secretOptions(flags)) }] };
+  const entry = {
+    issuer,
+    audience,
+    keys,
+    jwksUri: flags["jwks-uri"],
+    discoveryUrl: flags["discovery-url"],
+    allowHttp: flags["allow-http"],
+    leeway: flags.leeway,
+    requireExp: flags["allow-no-exp"] ? false : undefined,
+  };
+  return { issuers: [{ ...entry, ...(await secretOptions(flags)) }] };
 }
 
-export async function chooseConfig(flags: TrustFlags): Promise<ChosenConfig> {
+export interface Trust extends ChosenConfig {
+  /** Puts a message about the config in terms of what the user gave: flags, a file or a variable. */
+  reword(message: string): string;
+}
+
+function from(origin: string, chosen: ChosenConfig): Trust {
+  return { ...chosen, reword: (message) => message.replace(/^(?=config\b)/gm, () => `${origin}: `) };
+}
+
+export async function chooseConfig(flags: TrustFlags): Promise<Trust> {
   const hasEntryFlags = Object.keys(TRUST_FLAGS).some((name) => name !== "config" && name in flags);
   if (hasEntryFlags && flags.config !== undefined)
     throw misuse("Give either --config, or --issuer and its companions.");
-  if (hasEntryFlags) return { source: await configFromFlags(flags), warnings: [] };
-  if (flags.config !== undefined) return { source: await readFileFor("--config", flags.config), warnings: [] };
+  if (hasEntryFlags) return { source: await configFromFlags(flags), warnings: [], reword: inFlagTerms };
+  if (flags.config !== undefined) {
+    return from(flags.config, { source: await readFileFor("--config", flags.config), warnings: [] });
+  }
   const file = existsSync(DEFAULT_FILE) ? await readFileFor("--config", DEFAULT_FILE) : undefined;
-  if (["JOTGATE_CONFIG", "JOTGATE_ISSUER"].some((name) => readVariable(process.env, name))) {
-    return deployedConfig(file, process.env);
+  const variable = ["JOTGATE_CONFIG", "JOTGATE_ISSUER"].find((name) => readVariable(process.env, name));
+  if (variable) {
+    const chosen = deployedConfig(file, process.env);
+    return from(chosen.source === file ? DEFAULT_FILE : variable, chosen);
   }
   if (!file) throw misuse("Say whom to trust: --config FILE, or --issuer and --audience.");
-  return { source: file, warnings: [] };
+  return from(DEFAULT_FILE, { source: file, warnings: [] });
 }
 
 /** The same core that a deployment runs, with no store and no log. */
@@ -80,6 +112,7 @@ export function compile({ source, warnings }: ChosenConfig): Core {
   return createCore(source, { log: () => undefined }, nodePlatform, warnings);
 }
 
-export async function coreFrom(flags: TrustFlags): Promise<Core> {
-  return compile(await chooseConfig(flags));
+export async function withCore<T>(flags: TrustFlags, work: (core: Core, trust: Trust) => Promise<T>): Promise<T> {
+  const trust = await chooseConfig(flags);
+  return reworded(trust.reword, () => work(compile(trust), trust));
 }

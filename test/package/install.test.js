@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { delimiter, join, resolve } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
@@ -129,10 +129,13 @@ test.each(["workers", "lambda"])("init %s gives a project that builds and verifi
   write("jotgate.config.json", '{ "issuers": [ }');
   const { status, stdout, stderr } = await run("npm", ["run", "build"], { cwd, env });
   expect([status > 0, stdout + stderr]).toEqual([true, expect.stringContaining("not valid JSON at line 1")]);
-  // As PowerShell would save it, and with a secret in a variable.
+  // As PowerShell would save it, with a comment, a trailing comma and a secret in a variable.
   write(
     "jotgate.config.json",
-    Buffer.from(`\uFEFF${JSON.stringify({ ...config, adminKey: { env: "ADMIN_KEY" } })}`, "utf16le"),
+    Buffer.from(
+      `\uFEFF// Ours\r\n${JSON.stringify(config).slice(0, -1)}, "adminKey": { "env": "ADMIN_KEY" }, }`,
+      "utf16le",
+    ),
   );
   write(".dev.vars", "ADMIN_KEY=admin");
   const options = { cwd, env: { ...env, ADMIN_KEY: "admin" } };
@@ -155,4 +158,26 @@ test.each(["workers", "lambda"])("init %s gives a project that builds and verifi
     200,
   ]);
   expect(server.output).not.toContain("store_failed");
+});
+
+test("a project from a global install, cloned elsewhere, installs this very package and builds", async () => {
+  const [prefix, copy, made, moved] = ["global", "copy.tgz", "made", "moved"].map((name) => join(root, name));
+  cpSync(tarball, copy);
+  await mustRun("npm", ["install", "--global", "--prefix", prefix, "--prefer-offline", copy], { cwd: root, env });
+  mkdirSync(made);
+  writeFileSync(join(made, ".gitignore"), "*.tgz\n");
+  await mustRun(join(prefix, "bin/jotgate"), ["init", "workers"], { cwd: made, env });
+  writeFileSync(join(made, ".dev.vars"), "A=b");
+  await mustRun("sh", ["-c", "git init -q && git add . && git clean -qfdx"], { cwd: made });
+  renameSync(made, moved);
+  for (const path of [prefix, copy]) rmSync(path, { recursive: true });
+
+  for (const args of [
+    ["install", "--prefer-offline"],
+    ["run", "build"],
+  ])
+    await mustRun("npm", args, { cwd: moved, env });
+  const command = "dist/cli/main.js";
+  expect(readFileSync(join(moved, "node_modules/jotgate", command), "utf8")).toBe(readFileSync(command, "utf8"));
+  expect(await mustRun("git", ["ls-files"], { cwd: moved })).not.toContain(".dev.vars");
 });
