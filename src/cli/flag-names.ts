@@ -28,7 +28,9 @@ const flagFor = (whole: string, option: string): string => FLAG_BY_OPTION.get(op
 export function inFlagTerms(text: string): string {
   return text
     .replace(/\b(?:config\.issuers\[0\]|options)\.(\w+)(?:\[\d+\])?/g, flagFor)
-    .replace(/^config\.issuers\[0\]: /gm, "")
+    .replace(/^config\.issuers\[0\]: /gm, "--issuer: ")
+    .replace(/(?<=has both |and |, )keys(?= and|;| or secret)/g, "--key")
+    .replace("--key or secret", "--key or --secret-file")
     .replace(/^(key|secret)(?=:)/gm, flagFor)
     .replace('"requireExp": false', "--allow-no-exp")
     .replace(/"(allowHttp|allowShortSecret)": true/g, flagFor)

@@ -114,6 +114,7 @@ export function specsOf(config: IssuerConfig): IssuerSpec[] {
     discoveryUrl,
     allowHttp,
     jwksUri: jwksUri ?? (discoveryUrl ? undefined : spec.jwksUri),
+    keyUrlFrom: jwksUri ? undefined : spec.keyUrlFrom,
     hasSpareKeys: spec.hasSpareKeys && !jwksUri && !discoveryUrl,
     leeway: leeway ?? spec.leeway,
   }));

@@ -53,7 +53,7 @@ export function repeatedNames(text: string): Step[][] {
 
 function likelyCause(before: string, found: string | undefined): string {
   if (found === undefined) return " (it ends too soon)";
-  if (found === "/") return " (JSON has no comments)";
+  if (found === "/") return " (a comment that is not closed, or not allowed here)";
   if (found === "#") return " (a comment does not start with #)";
   if (/['\u2018-\u201d]/.test(found)) return ' (JSON quotes with ")';
   return /[}\]]/.test(found) && before.trimEnd().endsWith(",") ? " (remove the comma before it)" : "";

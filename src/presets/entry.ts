@@ -45,6 +45,8 @@ export interface IssuerSpec extends SecretOptions {
   rules?: TokenRule[];
   /** The option that decides each of these checks, by the check's name, for `explain`. */
   settings?: Record<string, string>;
+  /** The option that `jwksUri` was made from, for errors. */
+  keyUrlFrom?: string;
   /** Its key URL may well be empty, so it is first asked when a token needs it. */
   hasSpareKeys?: boolean;
   /** Times that must be present and not in the future. */

@@ -30,7 +30,14 @@ export const keycloak = definePreset({
     if (realms.length > 1 && jwksUri) refuseConfig("each realm has its own keys, so jwksUri needs an entry per realm");
     return realms.map((name) => {
       const issuer = `${withoutTrailingSlash(url)}/realms/${encodeURIComponent(name)}`;
-      return { issuer, audience, jwksUri: `${issuer}/protocol/openid-connect/certs`, mandatory, settings };
+      return {
+        issuer,
+        audience,
+        jwksUri: `${issuer}/protocol/openid-connect/certs`,
+        keyUrlFrom: "url",
+        mandatory,
+        settings,
+      };
     });
   },
 });

@@ -26,6 +26,7 @@ export const supabase = definePreset({
         issuer: issuer ?? auth,
         audience: "authenticated",
         jwksUri: `${auth}/.well-known/jwks.json`,
+        keyUrlFrom: "url",
         secret,
         // A project that signs with its secret publishes no keys until it moves to them.
         hasSpareKeys: secret !== undefined,

@@ -37,8 +37,10 @@ function checkScheme(url: string, { allowHttp }: IssuerSpec, place: string): str
 
 function locate(spec: IssuerSpec, place: string): KeyLocation {
   const { jwksUri, discoveryUrl, issuer, keyPerKid, allowHttp } = spec;
-  if (jwksUri)
-    return { kind: keyPerKid ? "single" : "set", url: checkScheme(jwksUri, spec, `${place}.jwksUri`), allowHttp };
+  if (jwksUri) {
+    const url = checkScheme(jwksUri, spec, `${place}.${spec.keyUrlFrom ?? "jwksUri"}`);
+    return { kind: keyPerKid ? "single" : "set", url, allowHttp };
+  }
   if (discoveryUrl) {
     if (keyPerKid) throw configError(`${place}.discoveryUrl`, "this provider's keys have no discovery; remove it");
     checkScheme(discoveryUrl, spec, `${place}.discoveryUrl`);

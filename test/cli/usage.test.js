@@ -25,6 +25,8 @@ test.each([
   [2, /^jotgate: --jwks-uri: .* set --allow-http/, ["check", ...KEY, "--jwks-uri", "http://keycloak/certs"]],
   [2, /^jotgate: --secret-file: .*--allow-short-secret/, ["sign", "{}", "--secret-file", write("short", "a")]],
   [2, /^jotgate: --alg: /, ["sign", "{}", ...KEY, "--alg", "none"]],
+  [2, /^jotgate: --issuer: .*--discovery-url, --key or --secret-file/, ["check", "--iss", "a", "--aud", "a"]],
+  [2, /go with --key/, ["sign", "{}", "--no-exp"]],
   [2, /--expires-in takes/, ["sign", "{}", ...KEY, "--expires-in", "soon"]],
   [2, /--no-exp goes with neither/, ["sign", '{"exp":1}', ...KEY, "--no-exp"]],
   [2, /^jotgate: two.json: .*audiance.*\njotgate: two.json: .*rotues/, ["check", TWO_FAULTS]],

@@ -174,3 +174,19 @@ describe.each([
       expect(() => judge(entry, "")).toThrow(/^config\.issuers\[0\]\.(secret|keys)/);
   });
 });
+
+test("a CryptoKey that cannot do the work is refused at once", async () => {
+  const rsaWith = (hash, bits) =>
+    crypto.subtle.importKey("jwk", keyPair(bits).jwk, { name: "RSASSA-PKCS1-v1_5", hash }, false, ["verify"]);
+  const { privateKey } = await crypto.subtle.generateKey({ name: "Ed25519" }, false, ["sign", "verify"]);
+  const agreement = await crypto.subtle.generateKey({ name: "ECDH", namedCurve: "P-256" }, false, ["deriveBits"]);
+  for (const [keys, words] of [
+    [privateKey, 'do not include "verify"'],
+    [await rsaWith("SHA-1", "RSA"), "hash is not"],
+    [await rsaWith("SHA-256", "RSA-1024"), "2048"],
+    [agreement.publicKey, "not supported"],
+  ])
+    expect(() => verifierFor(withKeys(keys))).toThrow(words);
+  expect(() => verifierFor({ secret: rsa.publicKey })).toThrow("never an HMAC secret");
+  expect(() => createVerifier({ signing: { issuer: "us", audience: "api", keys: privateKey } })).toThrow("extractable");
+});
