@@ -10,6 +10,8 @@ const MAX_PAIRS = 4096;
 const MAX_SESSION_VALUES = 2000;
 // A session that is larger would not fit the headers of any platform, and would be slow to parse.
 const MAX_SESSION_LENGTH = 32 * 1024;
+// Express and Hono add an HMAC of their own to a signed cookie. The token's signature is the one that counts.
+const SIGNED_COOKIE = /^(?:s:)?([\w-]+\.[\w-]+\.[\w-]+)\.[A-Za-z\d+/]{43}=?$/;
 const CHUNK_NUMBER = /\.(0|[1-9]\d?)$/;
 
 function nameOf(pair: string): string {
@@ -46,7 +48,7 @@ function sessionToken(value: string): string | undefined {
 
 function unwrap(value: string): string {
   const text = decodePercent(value).replace(/^"(.*)"$/, "$1");
-  return sessionToken(text) ?? text.replace(/^bearer[ +]+/i, "");
+  return sessionToken(text) ?? SIGNED_COOKIE.exec(text)?.[1] ?? text.replace(/^bearer[ +]+/i, "");
 }
 
 /** A cookie or a query parameter that holds the token. */

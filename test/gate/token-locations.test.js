@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { serializeSigned } from "hono/utils/cookie";
 import { createEdgeHandler } from "jotgate/lambda";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
@@ -12,6 +13,7 @@ const stale = await mint({ exp: NOW - 999 });
 const [front, back] = [token.slice(0, 70), token.slice(70)];
 const session = JSON.stringify({ access_token: token, refresh_token: "r", user: { name: "渡辺" } });
 const packed = `base64-${Buffer.from(session).toString("base64url")}`;
+const mac = Buffer.alloc(32, 251).toString("base64");
 const forgeries = (count) => Array.from({ length: count }, (_, at) => `s=a.b.${at}`).join("; ");
 
 const schemes = (scheme) => ({ header: "authorization", scheme });
@@ -30,6 +32,8 @@ const READ = {
   "a scheme in another header": [{ header: "x-auth", scheme: "Token" }, { "x-auth": `Token ${token}` }, {}],
   "a cookie with Bearer": [COOKIE, { cookie: `a=1; s="Bearer ${token}"` }, { cookie: "a=1" }],
   "a cookie with Bearer%20": [COOKIE, { cookie: `s=Bearer%20${token}` }, {}],
+  "Express's signed cookie": [COOKIE, { cookie: `s=${encodeURIComponent(`s:${token}.${mac.slice(0, -1)}`)}` }, {}],
+  "Hono's signed cookie": [COOKIE, { cookie: (await serializeSigned("s", token, "a secret")).split(";")[0] }, {}],
   "chunks out of order": [COOKIE, { cookie: `s.1=${back}; a=1; s.0=${front}` }, { cookie: "a=1" }],
   "chunks and a leftover": [COOKIE, { cookie: `s.0=${front}; s.1=${back}; s.3=old; s.x=1` }, { cookie: "s.x=1" }],
   "a stale copy first": [COOKIE, { cookie: `s=${stale}; s=${token}` }, {}],
