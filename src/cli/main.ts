@@ -10,7 +10,7 @@ import { paint, print } from "./output.ts";
 import { ownVersion } from "./own-package.ts";
 import { decodeCommand, explainCommand, verifyCommand } from "./token-commands.ts";
 
-const COMMANDS = new Map<string | undefined, Command>([
+const COMMANDS = new Map<string, Command>([
   ["decode", decodeCommand],
   ["verify", verifyCommand],
   ["explain", explainCommand],
@@ -24,7 +24,7 @@ const HELP = `jotgate: decode, verify and sign JSON Web Tokens
 
 Usage: jotgate COMMAND [options]
 
-${[...COMMANDS].map(([name, { summary }]) => `  ${name?.padEnd(9)}${summary}`).join("\n")}
+${[...COMMANDS].map(([name, { summary }]) => `  ${name.padEnd(9)}${summary}`).join("\n")}
 
 A token is an argument or standard input; jotgate TOKEN decodes it. Output is JSON when piped.
 Exit status: 0 valid, 1 refused, 2 misuse or bad config.
@@ -42,7 +42,7 @@ function withCommand(args: string[]): string[] {
 async function dispatch(args: string[]): Promise<ExitCode> {
   const [name = "", ...rest] = args;
   const command = COMMANDS.get(name);
-  const names = [...COMMANDS.keys()] as string[];
+  const names = [...COMMANDS.keys()];
   if (["--version", "-v", "-V", "version"].includes(name)) console.log(ownVersion());
   else if (args.some((arg) => arg === "--help" || arg === "-h")) printHelp(command ? `Usage: ${command.help}` : HELP);
   else if (command) return command.run(rest);
@@ -54,7 +54,7 @@ function report(thrown: unknown, args: string[]): ExitCode {
   const fileProblem = (thrown as NodeJS.ErrnoException).syscall && misuse((thrown as Error).message);
   const { code, status, message } = fileProblem instanceof JotgateError ? fileProblem : asJotgateError(thrown);
   if (status === 400 || status === 500) {
-    const help = `jotgate ${COMMANDS.has(args[0]) ? `${args[0]} ` : ""}--help`;
+    const help = `jotgate ${COMMANDS.has(args[0] ?? "") ? `${args[0]} ` : ""}--help`;
     const faults = message.split("\n").map((fault) => `jotgate: ${visible(fault)} (${code})`);
     console.error(`${faults.join("\n")}${code === "request_invalid" ? `\nSee ${help}` : ""}`);
     return 2;

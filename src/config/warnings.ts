@@ -1,3 +1,4 @@
+import type { Step } from "../io/json-text.ts";
 import { isPlaceholder, isPlaceholderSecret, USE_A_VARIABLE } from "../io/placeholder.ts";
 import { placeOf } from "../io/validate.ts";
 import { presetOf } from "../presets/index.ts";
@@ -16,7 +17,9 @@ export interface ConfigWarning {
 
 export type Warn = (place: string, detail: string) => void;
 
-type Step = string | number;
+export function keyLeftOut(reason: string): string {
+  return `One key is left out, so its tokens fail: ${reason}.`;
+}
 
 const MIN_ADMIN_KEY_LENGTH = 32;
 const DAY = 86_400;

@@ -1,4 +1,4 @@
-import { ALGORITHMS, type Algorithm, isAlgorithm } from "../keys/forms/algorithms.ts";
+import { ALGORITHMS, isAlgorithm, usesSecret } from "../keys/forms/algorithms.ts";
 import type { Issuer } from "../verify/issuers.ts";
 
 const FAMILY_BY_XML_NAME: Record<string, string> = { hmac: "HS", rsa: "RS", ecdsa: "ES" };
@@ -19,7 +19,6 @@ function unknownAlgorithmHint(alg: unknown): string {
 /** For a token whose `alg` its entry does not accept. */
 export function algorithmHint(alg: unknown, { spec, algorithms }: Issuer): string {
   if (!isAlgorithm(alg)) return unknownAlgorithmHint(alg);
-  const usesSecret = (name: Algorithm): boolean => name.startsWith("HS");
   if (usesSecret(alg) && !algorithms.some(usesSecret) && !spec.secret) {
     const mayBeSecrets = spec.keys !== undefined && algorithms.includes("EdDSA");
     const taken = mayBeSecrets

@@ -1,4 +1,5 @@
 import { JotgateError } from "../base/errors.ts";
+import { MAX_VALUES_BESIDE_BIG_INTEGERS } from "../base/limits.ts";
 import { decodeText } from "../io/text.ts";
 import { decodePercent } from "../io/url.ts";
 import { decodeBase64 } from "../token/base64.ts";
@@ -7,7 +8,6 @@ import { isObject, parseJson } from "../token/json.ts";
 const MAX_COPIES = 4;
 // More than fit in a URL of 16 KB with a value each, and far more than a browser keeps for a site.
 const MAX_PAIRS = 4096;
-const MAX_SESSION_VALUES = 2000;
 // A session that is larger would not fit the headers of any platform, and would be slow to parse.
 const MAX_SESSION_LENGTH = 32 * 1024;
 // Express and Hono add an HMAC of their own to a signed cookie. The token's signature is the one that counts.
@@ -37,7 +37,7 @@ function sessionToken(value: string): string | undefined {
   const text = bytes ? decodeText(bytes) : value.replace(/^j:/, "");
   if (!text || !/^[[{]/.test(text) || text.length > MAX_SESSION_LENGTH) return undefined;
   try {
-    const session = parseJson(text, MAX_SESSION_VALUES);
+    const session = parseJson(text, MAX_VALUES_BESIDE_BIG_INTEGERS);
     const token = isObject(session) ? (session.access_token ?? session.accessToken) : (session as unknown[])?.[0];
     return typeof token === "string" ? token : undefined;
   } catch {

@@ -3,7 +3,7 @@ import { type ErrorCode, JotgateError } from "../base/errors.ts";
 import { checkDepth, type Json, parseJson } from "../token/json.ts";
 import { decodeText } from "./text.ts";
 
-type Step = string | number;
+export type Step = string | number;
 
 const SPACE = /[ \t\r\n]*/y;
 const STRING = /"(?:[ !#-[\]-\uffff]|\\["\\/bfnrt]|\\u[\da-fA-F]{4})*"/y;

@@ -1,6 +1,6 @@
 import { atPlace, configError } from "../base/errors.ts";
 import type { SigningConfig } from "../config/schema.ts";
-import type { Warn } from "../config/warnings.ts";
+import { keyLeftOut, type Warn } from "../config/warnings.ts";
 import { isPlaceholderSecret, UNEXPANDED_SECRET } from "../io/placeholder.ts";
 import { configuredKeys, type KeySource } from "../keys/cache/source.ts";
 import { type Algorithm, algorithmsServedBy } from "../keys/forms/algorithms.ts";
@@ -33,7 +33,7 @@ function readKeys(config: SigningConfig, decryptPem: DecryptPem | undefined, war
   if ((keys === undefined) === (secret === undefined)) throw configError(PLACE, "needs either keys or secret");
   if (secret)
     return atPlace(`${PLACE}.secret`, () => toList(secret).map((each) => fromKey(readSecret(each, config, "sign"))));
-  const onSkip = (reason: string): void => warn(`${PLACE}.keys`, `One key is left out, so its tokens fail: ${reason}.`);
+  const onSkip = (reason: string): void => warn(`${PLACE}.keys`, keyLeftOut(reason));
   return atPlace(`${PLACE}.keys`, () =>
     listKeys(keys).flatMap((key) => readSigningKeys(key, { ...config, decryptPem, onSkip })),
   );

@@ -1,5 +1,5 @@
 import { atPlace, configError } from "../base/errors.ts";
-import type { Warn } from "../config/warnings.ts";
+import { keyLeftOut, type Warn } from "../config/warnings.ts";
 import { parseHttpUrl, parseKeyUrl } from "../io/url.ts";
 import type { KeyLocation } from "../keys/cache/record.ts";
 import { configuredKeys, type KeySource, NO_KEYS } from "../keys/cache/source.ts";
@@ -57,7 +57,7 @@ function locate(spec: IssuerSpec, place: string): KeyLocation {
 
 function readConfigured({ keys, allowShortSecret }: IssuerSpec, { place, warn }: KeySetting): KeySet {
   const set = atPlace(`${place}.keys`, () => requireKeys(readKeySet(keys, { allowShortSecret })));
-  for (const { reason } of set.skipped) warn(`${place}.keys`, `One key is left out, so its tokens fail: ${reason}.`);
+  for (const { reason } of set.skipped) warn(`${place}.keys`, keyLeftOut(reason));
   return set;
 }
 

@@ -5,7 +5,7 @@ import { KeysByKid } from "../keys/cache/keys-by-kid.ts";
 import { type KeyLocation, locationId } from "../keys/cache/record.ts";
 import { RemoteKeys } from "../keys/cache/remote-keys.ts";
 import type { CacheContext, KeySource } from "../keys/cache/source.ts";
-import { type Algorithm, expandFamilies } from "../keys/forms/algorithms.ts";
+import { type Algorithm, expandFamilies, usesSecret } from "../keys/forms/algorithms.ts";
 import type { IssuerSpec } from "../presets/entry.ts";
 import type { TokenContent } from "../token/parse.ts";
 import type { Check } from "./check.ts";
@@ -42,7 +42,7 @@ export function buildIssuer(spec: IssuerSpec, { possible, ...sources }: IssuerKe
 
 /** For a token whose algorithm the issuer has accepted. */
 export function keySourceFor({ keys, secrets }: Issuer, { header }: TokenContent): KeySource {
-  return secrets && (header.alg as string).startsWith("HS") ? secrets : keys;
+  return secrets && usesSecret(header.alg) ? secrets : keys;
 }
 
 export function compileIssuers(

@@ -1,7 +1,7 @@
 import { JotgateError } from "../base/errors.ts";
 import { MAX_KEYS_TRIED } from "../base/limits.ts";
 import type { Background, KeyNeed } from "../keys/cache/source.ts";
-import type { Algorithm } from "../keys/forms/algorithms.ts";
+import { type Algorithm, usesSecret } from "../keys/forms/algorithms.ts";
 import type { Key, KeySet } from "../keys/forms/key.ts";
 import type { SignatureHook } from "../presets/entry.ts";
 import { signatureBytes, utf8Bytes } from "../token/base64.ts";
@@ -85,8 +85,7 @@ function whyRefused(set: KeySet, question: SignatureQuestion): JotgateError {
     return new JotgateError("algorithm_refused", `The key with the token's kid is not for ${algorithm}.`);
   }
   const skipped = set.skipped.find((key) => key.kid === kid) ?? (set.keys.length === 0 ? set.skipped[0] : undefined);
-  const hasNone =
-    issuer.isOwn || issuer.spec.keys || algorithm.startsWith("HS") ? "config has no" : "issuer publishes no";
+  const hasNone = issuer.isOwn || issuer.spec.keys || usesSecret(algorithm) ? "config has no" : "issuer publishes no";
   let message = `The ${hasNone} ${kid === undefined ? `key for ${algorithm}` : "key with the token's kid"}.`;
   if (skipped) message = `The token's key is not used: ${skipped.reason}.`;
   const exp = expiredSince(question);

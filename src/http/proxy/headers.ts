@@ -8,7 +8,7 @@ const ABOUT_THE_CLIENT =
   /^(?:(?:x-|x-original-)?forwarded(?:-for)?|x-forwarded-.*|(?:.*-)?(?:client|connecting|real|user)-?ip(?:v6)?|cf-pseudo-ipv4|cloudfront-viewer-address|x-envoy-external-address)$/;
 // CGI servers turn Proxy into HTTP_PROXY, which steers their own requests.
 const NOT_THE_CLIENTS_TO_SET = ["host", "expect", "proxy", ...PATH_OVERRIDES];
-// No real one comes near this. A name past it only goes on as any other header does.
+// Bounds the cost of reading Connection. A header that it lists past this point is passed on like any other.
 const MAX_CONNECTION_LENGTH = 2048;
 
 /** RFC 9110 7.6.1: the fixed names, and those that Connection lists. */

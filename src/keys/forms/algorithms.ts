@@ -40,6 +40,10 @@ export function kindFor(algorithm: Algorithm): KeyKind {
   return KIND_BY_ALGORITHM[algorithm];
 }
 
+export function usesSecret(algorithm: unknown): boolean {
+  return isAlgorithm(algorithm) && kindFor(algorithm) === "oct";
+}
+
 /** What a key may be used for. EdDSA and Ed25519 are two names for one thing, so declaring either allows both. */
 export function algorithmsFor(kind: KeyKind, declared?: unknown): Algorithm[] {
   const fitting = ALGORITHMS.filter((algorithm) => kindFor(algorithm) === kind);

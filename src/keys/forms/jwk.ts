@@ -38,7 +38,7 @@ function certificateEnd(jwk: Jwk): number | undefined {
 }
 
 /** Some tools leave `kty` out, and the other members say what it is. */
-export function typeOf({ kty, k, n, e, crv, x, y }: Jwk): unknown {
+function typeOf({ kty, k, n, e, crv, x, y }: Jwk): unknown {
   if (kty !== undefined) return kty;
   if (n && e) return "RSA";
   if (crv && x) return y ? "EC" : "OKP";
