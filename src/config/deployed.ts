@@ -79,8 +79,9 @@ export function deployedConfig(argument: unknown, env: Env | undefined): ChosenC
     const detail = `This variable replaces the config file whole, so ${lost.join(", ")} will not apply. Unset it, or put them in ${WHOLE}.`;
     warnings.push({ place: variable, detail });
   }
-  for (const name of SHORT_FORM) {
-    if (!readVariable(env, name) || readQuietly(source)?.variables.includes(name)) continue;
+  const setNames = SHORT_FORM.filter((name) => readVariable(env, name));
+  const readNames = setNames.length > 0 ? readQuietly(source)?.variables : undefined;
+  for (const name of setNames.filter((each) => !readNames?.includes(each))) {
     warnings.push({
       place: name,
       detail: `The config in use does not read this variable. Unset it, or use { "env": "${name}" }.`,

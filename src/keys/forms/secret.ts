@@ -90,7 +90,8 @@ export function readSecret(secret: Secret | Uint8Array, options: SecretOptions, 
   const isUnusable = !bytes || (bytes.length < MIN_SECRET_BYTES && !options.allowShortSecret);
   if (isUnusable && isPlaceholderSecret(secret)) throw unusable(UNEXPANDED_SECRET);
   if (!bytes) throw unusable("the secret is not in the encoding that secretEncoding names");
-  refuseNonSecret(bytes);
+  const isAsWritten = typeof secret === "string" && (options.secretEncoding ?? "utf8") === "utf8";
+  if (!isAsWritten) refuseNonSecret(bytes);
   return secretKey(bytes, options.allowShortSecret === true);
 }
 
