@@ -39,6 +39,6 @@ export const githubActions = definePreset({
       refuseConfig("every repository on GitHub would get in; add repository, repositoryId, owner or ownerId");
     }
     const jwksUri = `${withoutTrailingSlash(issuer)}/.well-known/jwks`;
-    return [{ issuer, audience, jwksUri, algorithms: ["RS256"], mandatory, settings: SETTINGS }];
+    return [{ issuer, audience, jwksUri, keyUrlFrom: "issuer", algorithms: ["RS256"], mandatory, settings: SETTINGS }];
   },
 });

@@ -505,6 +505,7 @@ test.each([
   [{ preset: "google" }, "needs clientId"],
   [{ preset: "supabase", url: "http://kong:8000" }, "[0].url: must be an https URL"],
   [{ preset: "keycloak", url: "http://kc:8080", realm: "a", audience: "a" }, "[0].url: must be an https URL"],
+  [{ preset: "github-actions", issuer: "http://ghe", audience: "a", owner: "a" }, "[0].issuer: must be an https URL"],
   [{ preset: "supabase" }, "needs either projectRef"],
   [{ ...ELSEWHERE["entra, External ID"].entry, version: 1 }, "version 2 tokens only"],
   [{ ...ELSEWHERE["aws-alb, China"].entry, jwksUri: undefined }, "set jwksUri"],
