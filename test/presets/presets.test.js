@@ -4,6 +4,8 @@ import { createTestIssuer } from "jotgate/testing";
 import { describe, expect, test } from "vitest";
 import { certificateFor } from "../support/certificate.js";
 import { codeBlocks } from "../support/docs.js";
+import { freePort, listenForTest } from "../support/http.js";
+import { onPlatforms } from "../support/platforms.js";
 import { createClock, keyPair, NOW, SECRET, thrownBy, verdict, warningsOf } from "../support/tokens.js";
 
 const KID = "12345678-abcd-1234-abcd-12345678abcd";
@@ -364,6 +366,46 @@ test.each(Object.entries(ELSEWHERE))("%s", async (_, given) => {
   const { judge, asked } = setUp(given);
   expect([await judge(), asked]).toEqual(["ok", [given.url]]);
   for (const [changes, expected] of given.others) expect(await judge(changes)).toBe(expected);
+});
+
+onPlatforms((platform) => {
+  /** Deploys a case with its key server on loopback, and gives a function from changed claims to a verdict. */
+  async function deploy(given, beside = []) {
+    const { kind = "RSA", document = (jwk) => ({ keys: [jwk] }) } = given;
+    const body = document({ ...keyPair(kind).jwk, kid: KID });
+    const { url } = await listenForTest((request, response) => {
+      response.statusCode = request.url.endsWith(new URL(given.url).pathname) ? 200 : 404;
+      response.end(typeof body === "string" ? body : JSON.stringify(body));
+    });
+    // A port can come round again within a run, and the store would remember it.
+    const local = `${url}/${randomUUID()}`;
+    const { origin, pathname } = new URL(given.url);
+    const moved = (value) => JSON.parse(JSON.stringify(value).replaceAll(origin, local));
+    const namesItsServer = given.entry.url ?? given.entry.jwksUri;
+    const entry = namesItsServer
+      ? moved(given.entry)
+      : { ...given.entry, jwksUri: local + pathname.replace(`/${KID}`, "") };
+    const app = await platform.deploy({ issuers: [entry, ...beside] });
+    return async ({ header, ...changes } = {}) => {
+      const claims = { sub: "user", iat: NOW, exp: NOW + 600, ...given.claims, ...changes };
+      const options = { key: keyPair(kind).pem, header: { kid: KID, ...given.header, ...header } };
+      const token = await sign(namesItsServer ? moved(claims) : claims, options);
+      return (await app.request("/verify", { token })).json.code ?? "ok";
+    };
+  }
+
+  test.each(Object.entries(ELSEWHERE))("%s", async (_, given) => {
+    const judge = await deploy(given);
+    for (const [changes, expected] of [[{}, "ok"], ...given.others]) expect(await judge(changes)).toBe(expected);
+  });
+
+  test("aws-alb beside cognito", async () => {
+    const [alb, cognito] = [CASES["aws-alb"], Object.values(CASES).find(({ entry }) => entry.preset === "cognito")];
+    const unused = { jwksUri: `http://127.0.0.1:${await freePort()}` };
+    const asAlb = await deploy(alb, [{ ...cognito.entry, ...unused }]);
+    const asCognito = await deploy(cognito, [{ ...alb.entry, ...unused }]);
+    expect([await asAlb({ iss: POOL }), await asCognito()]).toEqual(["ok", "ok"]);
+  });
 });
 
 test("aws-alb beside cognito for one pool: each token meets its own entry's keys and checks", async () => {

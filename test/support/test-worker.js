@@ -44,6 +44,17 @@ const commands = {
   schedule: ({ id }) => instances.get(id).worker.scheduled({}, instances.get(id).env),
   sign: ({ claims, options }) => sign(claims, options),
   verify: ({ config, token }) => createVerifier(config, { now: () => now }).verify(token),
+  async withCryptoKeys({ algorithm, claims }) {
+    const made = await crypto.subtle.generateKey(algorithm, false, ["sign", "verify"]);
+    const [signing, trust] = made.publicKey
+      ? [{ key: made.privateKey }, { keys: made.publicKey }]
+      : [{ secret: made }, { secret: made }];
+    const verifier = createVerifier(
+      { issuers: [{ issuer: claims.iss, audience: claims.aud, ...trust }] },
+      { now: () => now },
+    );
+    return verifier.verify(await sign(claims, signing));
+  },
   async importAll({ document }) {
     const { keys } = readKeySet(document, { published: true });
     return (await Promise.all(keys.map((key) => webCryptoBackend(key, key.algorithms[0])))).length;

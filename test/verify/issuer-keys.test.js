@@ -98,6 +98,14 @@ onPlatforms((platform) => {
       expect(await judge(signedByHand({ ...CLAIMS, iss: issuer }, secret))).toBe("signature_invalid");
   });
 
+  test.each(
+    platform.isWorkers
+      ? [{ name: "ECDSA", namedCurve: "P-256" }, { name: "Ed25519" }, { name: "HMAC", hash: "SHA-256" }]
+      : [],
+  )("workerd's own CryptoKey for $name signs and verifies", async (algorithm) => {
+    expect((await platform.call("withCryptoKeys", { algorithm, claims: CLAIMS })).payload).toEqual(CLAIMS);
+  });
+
   test.each([{ kty: "oct" }, {}])("a published secret is never used: %j", async (type) => {
     const clock = createClock();
     const provider = await startProvider(clock);
