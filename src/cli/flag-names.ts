@@ -18,6 +18,7 @@ const FLAG_BY_OPTION = new Map(
     expiresIn: "--expires-in",
     path: "--path",
     method: "--method",
+    host: "--host",
     scopes: "--scope",
   }),
 );

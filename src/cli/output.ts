@@ -49,8 +49,12 @@ export function explanationLines({ valid, checks, key, route }: RequestExplanati
     lines.push(`Key: ${key.type} ${visible(key.kid ?? "with no kid")}, from ${key.url ?? key.source}${age}`);
   }
   if (route) {
-    const rules = route.rules.map(({ path = "no route", auth }) => `${visible(path)} (${auth})`);
+    const rules = route.rules.map(
+      ({ host = "", path = "no route", auth, origin }) =>
+        `${visible(host + path)} (${auth}${origin ? `, to ${origin}` : ""})`,
+    );
     lines.push(`Route: ${rules.join(", ")}: ${route.decision}`);
+    if (route.login) lines.push(`A browser is sent to ${route.login}`);
   }
   return [...lines, valid ? paint("green", "Valid") : paint("red", "Refused")];
 }

@@ -1,3 +1,4 @@
+import type { Requirements } from "../config/condition-schema.ts";
 import { explainEntries, explainRequest } from "../explain/request.ts";
 import { object } from "../io/schema.ts";
 import { validate } from "../io/validate.ts";
@@ -6,22 +7,29 @@ import { showValue, visible } from "../token/display.ts";
 import type { JsonObject } from "../token/json.ts";
 import { parseForDisplay } from "../token/parse.ts";
 import { enforceRequirements, requirementChecks } from "../verify/conditions.ts";
-import { type Command, type Flags, JSON_FLAG, JSON_HELP, parseCommandLine } from "./command.ts";
+import { type Command, type Flags, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./command.ts";
 import { inFlagTerms, reworded } from "./flag-names.ts";
 import { readToken } from "./input.ts";
 import { explanationLines, paint, print, tokenLines } from "./output.ts";
 import { TRUST_FLAGS, TRUST_HELP, withCore } from "./trust.ts";
 
 const CLAIM_FLAGS = { ...JSON_FLAG, claim: { type: "string" }, raw: { type: "boolean" } } as const;
-const SCOPE_FLAG = { scope: { type: "string", multiple: true } } as const;
+const SCOPE_FLAGS = { scope: { type: "string", multiple: true }, "any-scope": { type: "boolean" } } as const;
 
-const SCOPE_HELP = "  --scope NAME            require a scope; may be repeated";
+const SCOPE_HELP = `  --scope NAME            require a scope; may be repeated
+  --any-scope             one of those scopes is enough`;
 const CLAIM_HELP = `  --claim PATH            print only this claim: .sub, .roles[0], .cognito:groups
   --raw                   with --claim, print a string without its quotes
 ${JSON_HELP}`;
 
 function claimReader({ claim }: Flags<typeof CLAIM_FLAGS>): ClaimReader | undefined {
   return claim === undefined ? undefined : compileClaimPath(claim);
+}
+
+function scopesAsked(flags: Flags<typeof SCOPE_FLAGS>): Requirements["scopes"] {
+  if (!flags["any-scope"]) return flags.scope;
+  if (!flags.scope) throw misuse("--any-scope needs --scope, once for each choice.");
+  return { anyOf: flags.scope };
 }
 
 function printClaim(payload: JsonObject, read: ClaimReader, raw: boolean | undefined): void {
@@ -51,10 +59,11 @@ export const verifyCommand: Command = {
 
 Example:\n  jotgate verify --issuer https://idp.example/ --audience api < token.txt`,
   async run(args) {
-    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...CLAIM_FLAGS, ...SCOPE_FLAG });
+    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...CLAIM_FLAGS, ...SCOPE_FLAGS });
     const read = claimReader(flags);
+    const asked = requirementChecks({ scopes: scopesAsked(flags) });
     const verified = await withCore(flags, async ({ engine }) => engine.verify(await readToken(operands), undefined));
-    enforceRequirements(requirementChecks({ scopes: flags.scope }), verified);
+    enforceRequirements(asked, verified);
     const { header, payload, issuer } = verified;
     const lines = (): string[] => [paint("green", `Valid, from ${visible(issuer.name)}`), ...tokenLines(verified)];
     if (read) printClaim(payload, read, flags.raw);
@@ -69,15 +78,17 @@ export const explainCommand: Command = {
 
   --path PATH             also apply the route rules for this path
   --method NAME           with --path; GET by default
+  --host NAME             with --path, if any route has a host
 ${SCOPE_HELP}\n${JSON_HELP}\n\n${TRUST_HELP}
 
 Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
   async run(args) {
-    const routeFlags = { path: { type: "string" }, method: { type: "string" } } as const;
-    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG, ...SCOPE_FLAG, ...routeFlags });
-    const { method, path, scope: scopes } = flags;
+    const routeFlags = { path: { type: "string" }, method: { type: "string" }, host: { type: "string" } } as const;
+    const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG, ...SCOPE_FLAGS, ...routeFlags });
+    const { method, host, path } = flags;
+    const scopes = scopesAsked(flags);
     const options = await reworded(inFlagTerms, () =>
-      validate(object(explainEntries), { method, path, scopes }, "options", "request_invalid"),
+      validate(object(explainEntries), { method, host, path, scopes }, "options", "request_invalid"),
     );
     const explanation = await withCore(flags, async (core, { reword }) => {
       const found = await explainRequest(core, await readToken(operands), options, undefined);

@@ -1,5 +1,6 @@
 import type { ChosenConfig } from "../config/deployed.ts";
 import { readSettings, warnOfRepeats } from "../config/load.ts";
+import { demandsIn, type RouteConfig } from "../config/route-schema.ts";
 import { refuseFaults } from "../io/validate.ts";
 
 type Document = Record<string, unknown>;
@@ -14,6 +15,17 @@ function leaveOut(document: Document, [section, index]: unknown[]): void {
   if (section === "signing") document.proxy &&= { ...document.proxy, assertion: undefined };
 }
 
+/** A route may name an entry, or need the proxy, that was left out. */
+function dropReferences(document: Document, sections: unknown[]): void {
+  const lacksEntries = sections.includes("issuers") || sections.includes("signing");
+  for (const { demands, route } of demandsIn((document.routes ?? []) as RouteConfig[])) {
+    if (sections.includes("proxy")) route.origin = undefined;
+    if (!lacksEntries || !demands.issuers) continue;
+    // Something else must stand in, because an alternative that asks for nothing is refused.
+    Object.assign(demands, { issuers: undefined, scopes: ["unchecked"] });
+  }
+}
+
 /**
  * A Worker's secrets are not in the shell that builds it. This checks the form of the whole config, and gives the
  * parts that can be compiled without them.
@@ -24,6 +36,11 @@ export function withoutUnsetVariables(chosen: ChosenConfig): { config: ChosenCon
   const document = read.document as Document;
   const unchecked = unset.map(({ place }) => place);
   for (const { steps } of unset) if (steps.length > 0) leaveOut(document, steps);
+  if (!unchecked.includes("config"))
+    dropReferences(
+      document,
+      unset.map(({ steps }) => steps[0]),
+    );
   const warnings = [...chosen.warnings];
   warnOfRepeats(chosen.source, (place, detail) => warnings.push({ place, detail }));
   return { config: { source: unchecked.includes("config") ? {} : document, warnings }, unchecked };

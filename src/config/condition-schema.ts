@@ -43,12 +43,25 @@ export const conditions: v.GenericSchema<Conditions> = deferred(() =>
   ),
 );
 
-export const scopes = v.array(matching(/^\S+$/, "one scope, without spaces"));
+const scope = matching(/^\S+$/, "one scope, without spaces");
+
+const scopes = deferred(() =>
+  v.union(
+    [
+      v.array(scope),
+      object({
+        /** The token must have at least one of these. */
+        anyOf: list(scope),
+      }),
+    ],
+    'must be a list, or {"anyOf": [...]}',
+  ),
+);
 
 export const requirementEntries = {
   /** Claim path to the value that it must have, or to an operator such as anyOf. Failing one is a 403. */
   claims: v.optional(conditions),
-  /** The token must have all of these, in scope or scp. */
+  /** The token must have all of these in scope or scp; with {"anyOf": [...]}, one of them. */
   scopes: v.optional(scopes),
 };
 export const requirementsSchema = object(requirementEntries);
@@ -56,6 +69,6 @@ export const requirementsSchema = object(requirementEntries);
 export interface Requirements {
   /** Claim path to the value that it must have, or to an operator such as anyOf. */
   claims?: Conditions;
-  /** The token must have all of these, in scope or scp. */
-  scopes?: string[];
+  /** The token must have all of these in scope or scp; with `{ anyOf }`, one of them. */
+  scopes?: string[] | { anyOf: string[] };
 }

@@ -15,12 +15,11 @@ import {
   timeout,
   wholeNumber,
 } from "../io/schema.ts";
-import { parseHttpUrl } from "../io/url.ts";
 import { ALGORITHMS } from "../keys/forms/algorithms.ts";
 import type { KeyObject } from "../keys/forms/key-object.ts";
 import { oneSecret } from "../presets/preset.ts";
-import { requirementEntries } from "./condition-schema.ts";
 import { issuerSchema, keyEntries, secretOptionEntries } from "./issuer-schema.ts";
+import { originUrl, route } from "./route-schema.ts";
 
 const keyCache = deferred(() =>
   object({
@@ -65,34 +64,37 @@ const tokenLocation = deferred(() =>
   ),
 );
 
-const route = deferred(() =>
-  object({
-    /** Segments are text, :name or *. A final * takes the rest: /admin/* also matches /admin. */
-    path: matching(/^\/[^?#]*$/, "a path that starts with / and has no query"),
-    /** All by default. GET covers HEAD. */
-    methods: v.optional(list(matching(/^[A-Za-z-]+$/, "an HTTP method; leave methods out to mean all"))),
-    /** Whether a token is needed. Default "required"; "device" also takes device tokens. */
-    auth: v.optional(v.picklist(["required", "optional", "none", "device"])),
-    ...requirementEntries,
-  }),
+const headerClaim = deferred(() =>
+  v.union(
+    [
+      text,
+      object({
+        /** A claim path. */
+        claim: text,
+        /** Sends a list as its members with this between them, and not as JSON. */
+        join: v.optional(
+          matching(/^[ -$&-/:-@[-`{-~]{1,4}$/, 'up to four spaces or punctuation marks other than %, such as ","'),
+        ),
+      }),
+    ],
+    'must be a claim path, or {"claim": ..., "join": ...}',
+  ),
 );
 
-const origin = v.pipe(
-  v.string(),
-  v.check((url) => parseHttpUrl(url) !== undefined && !/[?#]/.test(url), "must be an http or https URL with no query"),
-);
-
+const count = wholeNumber(v.pipe(v.number(), v.integer("must be a whole number"), v.minValue(0, "must be 0 or more")));
 const lifetime = v.optional(positiveDuration);
 const switchOrObject = "must be true, false or an object";
 
 const proxy = deferred(() =>
   object({
     /** The address of the server to protect. It may have a base path. */
-    origin,
+    origin: originUrl,
     /** Set on every request, so that the origin can refuse traffic that went round jotgate. */
     headers: v.optional(record(httpToken, matching(/^[ -~]+$/, "printable ASCII on one line"))),
     /** How long the origin may take. Default 25 seconds. */
     timeout: v.optional(timeout),
+    /** How many proxies in front of jotgate are believed about the client's address, host and scheme. Default 0. */
+    trustedHops: v.optional(count),
     /** false leaves the origin's redirects as they are. */
     rewriteLocation: flag,
     /** true lets Cloudflare's cache keep and serve answers to callers who have an identity. */
@@ -119,9 +121,12 @@ const proxy = deferred(() =>
 
 const cors = deferred(() =>
   object({
-    /** The sites whose pages may call, exactly, or "*". */
+    /** The sites whose pages may call: exact origins, https://*.example for its subdomains, or "*". */
     origins: list(
-      matching(/^(?:\*|[a-z][a-z\d+.-]*:\/\/[^/*\sA-Z]+)$/, '"*" or a lower-case origin with no path or final /'),
+      matching(
+        /^(?:\*|[a-z][a-z\d+.-]*:\/\/(?:\*\.(?=\w))?[^/*\sA-Z]+)$/,
+        '"*" or a lower-case origin with no path or final /, such as https://app.example or https://*.example',
+      ),
     ),
     /** By default, what a preflight asks for. */
     methods: v.optional(list(httpToken)),
@@ -181,9 +186,7 @@ export const configSchema = object({
   /** How long signing keys are kept. */
   keyCache: v.optional(keyCache),
   /** How many verified tokens to remember. Default 10000; 0 turns it off. */
-  tokenCache: v.optional(
-    wholeNumber(v.pipe(v.number(), v.integer("must be a whole number"), v.minValue(0, "must be 0 or more"))),
-  ),
+  tokenCache: v.optional(count),
   /** Where the token may be. Default: the Authorization header. */
   token: v.optional(list(tokenLocation)),
   /** The first matching rule decides. With no match, a valid token is required. */
@@ -191,8 +194,8 @@ export const configSchema = object({
   /** What the origin is told of the caller. */
   forward: v.optional(
     object({
-      /** Header name to claim path. */
-      headers: v.optional(record(httpToken, text)),
+      /** Header name to claim path, or to {"claim": ..., "join": ...}. */
+      headers: v.optional(record(httpToken, headerClaim)),
       /** Removes the token before the request goes on. */
       stripToken: flag,
     }),
@@ -214,7 +217,7 @@ export const configSchema = object({
 /** A config that has passed the schema, with every variable filled in. */
 export type Settings = v.InferOutput<typeof configSchema>;
 export type TokenLocation = v.InferOutput<typeof tokenLocation>;
-export type RouteConfig = v.InferOutput<typeof route>;
+export type HeaderClaim = v.InferOutput<typeof headerClaim>;
 export type ProxyConfig = v.InferOutput<typeof proxy>;
 export type CorsConfig = v.InferOutput<typeof cors>;
 export type SigningConfig = v.InferOutput<typeof signing>;

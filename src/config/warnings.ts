@@ -7,6 +7,7 @@ import type { Conditions } from "../token/condition.ts";
 import { isObject } from "../token/json.ts";
 import { cloudFrontRefuses } from "./cloudfront-headers.ts";
 import { cacheSettings } from "./key-cache.ts";
+import { demandsIn } from "./route-schema.ts";
 import type { Settings } from "./schema.ts";
 
 /** Something in a config that loads, and probably does not do what was meant. It quotes no configured value. */
@@ -23,6 +24,9 @@ export function keyLeftOut(reason: string): string {
 
 const MIN_ADMIN_KEY_LENGTH = 32;
 const DAY = 86_400;
+const MOST_HOPS_MEANT = 4;
+const ANYONES_SUBDOMAINS =
+  /\*\.(?:com|net|org|io|dev|app|co\.uk|(?:vercel|netlify|web|ngrok-free)\.app|(?:pages|workers|fly)\.dev|(?:github|gitlab)\.io|(?:herokuapp|amplifyapp|firebaseapp|onrender)\.com|(?:cloudfront|azurewebsites|azurestaticapps)\.net)(?::\d+)?$/;
 
 /** The most seconds that anyone means. Above it, the number is probably milliseconds. */
 const LONGEST_MEANT = new Map([
@@ -79,12 +83,26 @@ function conditionsOn(claim: string, conditions: Conditions | undefined): [strin
   return Object.entries(conditions ?? {}).filter(([path]) => namesClaim(compileClaimPath(path), claim));
 }
 
+function mayServe({ name }: { name?: string }, names: readonly string[] | undefined): boolean {
+  return !names || !name || names.includes(name);
+}
+
 function warnOfConditions({ issuers = [], routes = [] }: Settings, warn: Warn): void {
   const holders = [
-    ...issuers.map((entry, index) => ({ steps: ["issuers", index], claims: entry.claims, entries: [entry] })),
-    ...routes.map(({ claims }, index) => ({ steps: ["routes", index], claims, entries: issuers })),
+    ...issuers.map((entry, index) => ({
+      steps: ["issuers", index],
+      claims: entry.claims,
+      beside: {},
+      entries: [entry],
+    })),
+    ...demandsIn(routes).map(({ demands, route, steps }) => ({
+      steps,
+      claims: demands.claims,
+      beside: route.claims,
+      entries: issuers.filter((entry) => mayServe(entry, demands.issuers ?? route.issuers)),
+    })),
   ];
-  for (const { steps, claims, entries } of holders.filter((holder) => holder.claims)) {
+  for (const { steps, claims, beside, entries } of holders.filter((holder) => holder.claims)) {
     const warnOfValues = (claim: string, detail: string): void => {
       for (const [path, condition] of conditionsOn(claim, claims)) {
         const asksOnlyPresence = isObject(condition) && Object.keys(condition).join() === "exists";
@@ -99,7 +117,7 @@ function warnOfConditions({ issuers = [], routes = [] }: Settings, warn: Warn): 
 
     const isUnproven = (entry: (typeof issuers)[number]): boolean =>
       presetOf(entry)?.hasOpenSignUp === true &&
-      conditionsOn("email_verified", { ...entry.claims, ...claims }).length === 0;
+      conditionsOn("email_verified", { ...entry.claims, ...beside, ...claims }).length === 0;
     if (entries.some(isUnproven)) {
       warnOfValues("email", 'A user may sign up under any address. Add the condition ".email_verified": true.');
     }
@@ -113,7 +131,20 @@ export function warnOfSettings(settings: Settings, warn: Warn): void {
     if (detail) warn(placeOf("config", steps), detail);
   }
   warnOfConditions(settings, warn);
-  const { keyCache, signing, forward } = settings;
+  const { keyCache, signing, forward, cors, proxy } = settings;
+  for (const [index, origin] of cors?.origins.entries() ?? []) {
+    if (!ANYONES_SUBDOMAINS.test(origin)) continue;
+    warn(
+      `config.cors.origins[${index}]`,
+      "Anyone can get a site below this name, and its pages may then call. Use a domain of your own.",
+    );
+  }
+  if ((proxy?.trustedHops ?? 0) > MOST_HOPS_MEANT) {
+    warn(
+      "config.proxy.trustedHops",
+      "With more hops than there are proxies, a client can choose its own address. Count the proxies in front of jotgate.",
+    );
+  }
   if (keyCache?.ttl !== undefined && keyCache.ttl > cacheSettings(keyCache).ttl) {
     warn("config.keyCache.ttl", "Keys are kept for maxTtl at most, which is less. Raise maxTtl too, or lower ttl.");
   }

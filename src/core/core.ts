@@ -4,6 +4,7 @@ import { type Env, loadConfig } from "../config/load.ts";
 import type { Settings } from "../config/schema.ts";
 import { type ConfigWarning, type Warn, warnOfSettings } from "../config/warnings.ts";
 import { Gate } from "../gate/gate.ts";
+import { checkRouteReferences } from "../gate/route-references.ts";
 import { warnOfRoutes } from "../gate/route-warnings.ts";
 import { Routes } from "../gate/routes.ts";
 import { consoleLog, harmless, type Log } from "../io/log.ts";
@@ -74,6 +75,7 @@ export function createCore(config: unknown, options: Options, platform: Platform
     return { ownKeys, issuers: compileIssuers(settings.issuers ?? [], context, warn, ownKeys?.issuer) };
   };
   const [{ ownKeys, issuers }, routes] = attemptAll([compileTrust, () => new Routes(settings.routes)]);
+  checkRouteReferences(settings, issuers.all);
   const acceptUnsigned = options.unsafeAcceptUnsigned === true;
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;

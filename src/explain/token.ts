@@ -119,11 +119,12 @@ export async function explainToken(
 
   findings.now = engine.now() / 1000;
   const ownChecks = judgedBy ? [...judgedBy.timed, ...judgedBy.fixed] : [];
+  const judged = { ...token, issuer: judgedBy };
   for (const group of [{ checks: ownChecks, params: undefined }, ...further]) {
     for (const check of group.checks) {
-      const fault = check.fault({ ...token, issuer: judgedBy }, { now: findings.now, params: group.params });
+      const fault = check.fault(judged, { now: findings.now, params: group.params });
       if (check.silentWhenMet && !fault) continue;
-      report.add({ name: check.name, expected: check.expected, actual: check.actual(token) }, fault);
+      report.add({ name: check.name, expected: check.expected, actual: check.actual(judged) }, fault);
     }
   }
   return { valid: checks.every((check) => check.ok), checks, issuer: issuer?.name, key };

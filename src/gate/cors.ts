@@ -7,6 +7,16 @@ type Asking = Pick<GateRequest, "method" | "header">;
 const DEFAULT_MAX_AGE = 600;
 const OUR_HEADERS = ["www-authenticate", "x-jotgate-error"];
 
+const MAX_ORIGIN_LENGTH = 300;
+
+/** The * of https://*.example stands for one label or several. */
+function fits(origin: string, allowed: string): boolean {
+  if (!allowed.includes("*")) return origin === allowed;
+  const [start = "", end = ""] = allowed.split("*");
+  if (origin.length > MAX_ORIGIN_LENGTH || !origin.startsWith(start) || !origin.endsWith(end)) return false;
+  return /^[a-z\d_-]+(?:\.[a-z\d_-]+)*$/.test(origin.slice(start.length, -end.length));
+}
+
 export class Cors {
   readonly #config: CorsConfig;
   readonly #allowsAny: boolean;
@@ -22,7 +32,8 @@ export class Cors {
   #allowedOrigin(request: Asking): string | undefined {
     const origin = request.header("origin");
     if (!origin) return undefined;
-    return this.#allowsAny ? "*" : this.#config.origins.find((allowed) => allowed === origin);
+    if (this.#allowsAny) return "*";
+    return this.#config.origins.some((allowed) => fits(origin, allowed)) ? origin : undefined;
   }
 
   /** An OPTIONS request that lacks either header, or comes from another site, is judged like any other. */

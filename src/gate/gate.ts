@@ -8,20 +8,25 @@ import type { Engine } from "../verify/engine.ts";
 import type { Verified } from "../verify/token-cache.ts";
 import { Cors } from "./cors.ts";
 import { firstAccepted } from "./first-accepted.ts";
+import { hostsOf } from "./host-readings.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
+import { asksForPage, loginLocation } from "./login.ts";
 import { overridesIn } from "./method-readings.ts";
 import { foldHeaderName, type GateRequest, type HeaderPairs } from "./request.ts";
+import { spellOrigin } from "./route-pattern.ts";
 import type { Routes, RuleMatch } from "./routes.ts";
 import { TokenLocations } from "./token-location.ts";
 
 export type Decision =
   | { outcome: "allow"; verified?: Verified; identity: HeaderPairs }
   | { outcome: "preflight" }
-  | { outcome: "refuse"; error: JotgateError };
+  /** `login` is where a front that can redirect sends the caller instead. */
+  | { outcome: "refuse"; error: JotgateError; login?: string };
 
 export type Allowed = Extract<Decision, { outcome: "allow" }>;
 
 export const ANONYMOUS: Allowed = { outcome: "allow", identity: [] };
+const ANY_HOST = [undefined];
 const MAX_LOGGED_LENGTH = 200;
 
 function namesPath({ rule }: RuleMatch): boolean {
@@ -43,6 +48,7 @@ export class Gate {
   readonly stripToken: boolean;
   /** Folded names of the headers that only we may set. */
   readonly #ourHeaders = new Set<string>();
+  readonly #usualOrigin: string | undefined;
   readonly #engine: Engine;
   readonly #log: Log;
 
@@ -58,6 +64,7 @@ export class Gate {
     this.cors = cors && new Cors(cors);
     this.reportOnly = reportOnly === true;
     this.stripToken = forward?.stripToken === true;
+    this.#usualOrigin = proxy && spellOrigin(proxy.origin);
     this.#engine = engine;
     this.#log = log;
     for (const name of Object.keys(proxy?.headers ?? {}))
@@ -69,16 +76,21 @@ export class Gate {
     }
   }
 
-  /** The rules that a request must satisfy, under every path and method that an origin could take it for. */
+  hostsFor(request: GateRequest): readonly (string | undefined)[] {
+    return this.routes.dependOnHost ? hostsOf(request) : ANY_HOST;
+  }
+
+  /** The rules that a request must satisfy, under every host, path and method that an origin could take it for. */
   rulesFor(request: GateRequest): RuleMatch[] {
     const { method, path, otherPath, basePath } = request;
     if (path[0] !== "/") throw new JotgateError("request_invalid", "The request's path does not start with a slash.");
     const methods = [method.toUpperCase()].concat(this.routes.dependOnMethod ? overridesIn(request) : []);
-    const matches = this.routes.match(methods, path);
-    if (otherPath) return [...matches, ...this.routes.match(methods, otherPath)];
+    const hosts = this.hostsFor(request);
+    const matches = this.routes.match(methods, path, hosts);
+    if (otherPath) return [...matches, ...this.routes.match(methods, otherPath, hosts)];
     if (!basePath) return matches;
     // Where the routes speak of only one of the two paths, that is the one that they were written for.
-    const inner = this.routes.match(methods, path.slice(basePath.length) || "/");
+    const inner = this.routes.match(methods, path.slice(basePath.length) || "/", hosts);
     const named = [inner, matches].filter((each) => each.some(namesPath));
     return named.length > 0 ? named.flat() : inner;
   }
@@ -88,19 +100,37 @@ export class Gate {
     return this.cors?.isPreflight(request) === true && !(request.passesPreflights && overridesIn(request).length > 0);
   }
 
+  /** Where the proxy sends this request, or undefined without a proxy. */
+  originFor(request: GateRequest): string | undefined {
+    if (!this.routes.haveOrigins) return this.#usualOrigin;
+    const [origin, other] = new Set(this.rulesFor(request).map(({ rule }) => rule.origin ?? this.#usualOrigin));
+    if (other)
+      throw new JotgateError("request_invalid", "The request can be read in ways that go to different origins.");
+    return origin;
+  }
+
+  loginFor(request: GateRequest, matches: readonly RuleMatch[]): string | undefined {
+    const template = matches.find((match) => needsToken(match) && match.rule.loginUrl)?.rule.loginUrl;
+    if (!template || !asksForPage(request)) return undefined;
+    // A refused token in the query would go to the login page, and come back to be refused again.
+    return loginLocation(template, request.path, this.locations.strip([], request.query).query);
+  }
+
   /** Never throws. Answers at once where it can, because on workerd a promise costs more than the checks do. */
   decide(request: GateRequest): Decision | Promise<Decision> {
     let isOptional = false;
+    let matches: RuleMatch[] = [];
     const refuse = (thrown: unknown): Decision => {
       const error = asJotgateError(thrown);
       // Our own faults are no verdict on the caller, so nothing waves them through.
       const passes = error.status !== 500 && (isOptional || this.reportOnly);
       if (!passes || !isOptional) this.logRefusal(request, error, passes ? "would_refuse" : "refused");
-      return passes ? ANONYMOUS : { outcome: "refuse", error };
+      if (passes) return ANONYMOUS;
+      return { outcome: "refuse", error, login: error.status === 401 ? this.loginFor(request, matches) : undefined };
     };
     try {
       if (this.#isPreflight(request)) return { outcome: "preflight" };
-      const matches = this.rulesFor(request);
+      matches = this.rulesFor(request);
       if (matches.every(({ rule }) => rule.auth === "none")) return ANONYMOUS;
       isOptional = !matches.some(needsToken);
       const tokens = this.locations.find(request);
@@ -129,7 +159,7 @@ export class Gate {
     }
   }
 
-  /** Whether no path or method exists for which this token would be refused. */
+  /** Whether no host, path or method exists for which this token would be refused. */
   allowsEverywhere(verified: Verified): boolean {
     return this.routes.rules.every(({ checks }) => checks.every((check) => !check.fault(verified, {})));
   }

@@ -1,3 +1,4 @@
+import { JotgateError } from "../base/errors.ts";
 import type { Background } from "../keys/cache/source.ts";
 
 export type HeaderPairs = [name: string, value: string][];
@@ -17,6 +18,10 @@ export interface GateRequest {
   header(name: string): string | null | undefined;
   /** In lower case. */
   headerNames(): Iterable<string>;
+  /** The host, from each place where this front has it. Only routes with a `host` ask. */
+  hosts?(): (string | null | undefined)[];
+  /** Set where the client's X-Forwarded-Host and Forwarded never reach the app. */
+  dropsHostClaims?: boolean;
   /** Set where the front can only pass a preflight on, and not answer it. */
   passesPreflights?: boolean;
   background?: Background;
@@ -54,4 +59,20 @@ export const HOP_BY_HOP: readonly string[] = [
 /** The methods for which fetch and Request refuse a body. */
 export function takesNoBody(method: string): boolean {
   return /^(?:GET|HEAD)$/i.test(method);
+}
+
+/** By lower-case name, with repeats joined as HTTP joins them. */
+export function joinHeaders(pairs: Iterable<[string, string]>): Map<string, string> {
+  const headers = new Map<string, string>();
+  for (const [given, value] of pairs) {
+    const name = given.toLowerCase();
+    const earlier = headers.get(name);
+    headers.set(name, earlier === undefined ? value : `${earlier}${name === "cookie" ? ";" : ","} ${value}`);
+  }
+  return headers;
+}
+
+/** Platforms differ on whether other characters are UTF-8 or Latin-1, so such a path could miss its rule. */
+export function requireEscaped(path: string): void {
+  if (/[^!-~]/.test(path)) throw new JotgateError("request_invalid", "The path has characters that must be escaped.");
 }

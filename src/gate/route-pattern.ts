@@ -1,17 +1,22 @@
-import { atPlace, configError } from "../base/errors.ts";
-import type { RouteConfig } from "../config/schema.ts";
-import { decodePercent } from "../io/url.ts";
+import { configError } from "../base/errors.ts";
+import type { RouteConfig } from "../config/route-schema.ts";
+import { hostName } from "../io/host-name.ts";
+import { decodePercent, parseHttpUrl, withoutTrailingSlash } from "../io/url.ts";
 import type { Check } from "../verify/check.ts";
-import { requirementChecks } from "../verify/conditions.ts";
 import { notDeviceCheck } from "../verify/device.ts";
 import { notEventCheck } from "./event-token.ts";
+import { checkLoginUrl } from "./login.ts";
 import { canonicalEscapes } from "./path-readings.ts";
+import { routeChecks } from "./route-checks.ts";
 
 export interface Rule {
   /** Absent from the rule for requests that match no route. */
-  route?: { index: number; path: string };
+  route?: { index: number; host?: string; path: string };
   auth: NonNullable<RouteConfig["auth"]>;
   checks: readonly Check[];
+  /** In one spelling. Absent where it is the proxy's own. */
+  origin?: string;
+  loginUrl?: string;
 }
 
 export interface SplitPath {
@@ -23,6 +28,8 @@ export interface SplitPath {
 export interface Pattern extends SplitPath {
   rule: Rule;
   index: number;
+  /** In lower case, and perhaps starting with "*.". */
+  host: string | undefined;
   /** Each segment's decoded text, or undefined where any one segment will do. */
   literals: (string | undefined)[];
   paramPositions: [name: string, position: number][];
@@ -39,6 +46,20 @@ export function splitPath(path: string, maxSegments?: number): SplitPath {
   return { segments, endsWithSlash };
 }
 
+function readHost(host: string, place: string): string {
+  const wildcard = host.startsWith("*.") ? "*." : "";
+  const rest = host.slice(wildcard.length);
+  // The URL parser turns an international name into the form that requests carry.
+  const url = /^(?:[^/:@?#\\%\s]+|\[[^\]]+\])$/.test(rest) ? parseHttpUrl(`http://${rest}`) : undefined;
+  const name = url && hostName(url.hostname);
+  if (name) return wildcard + name;
+  throw configError(place, "must be a name such as api.example or *.example, with no scheme, port or path");
+}
+
+export function spellOrigin(origin: string): string {
+  return withoutTrailingSlash(new URL(origin).href);
+}
+
 export function compilePattern(route: RouteConfig, index: number): Pattern {
   const place = `config.routes[${index}]`;
   const { segments, endsWithSlash } = splitPath(canonicalEscapes(route.path));
@@ -53,19 +74,23 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
   const params = paramPositions.map(([name]) => name);
   if (new Set(params).size < params.length) throw configError(`${place}.path`, "names a parameter twice");
 
-  const { auth = "required" } = route;
-  const requirements = atPlace(`${place}.claims`, () => requirementChecks(route, params));
+  const { auth = "required", loginUrl } = route;
+  const host = route.host && readHost(route.host, `${place}.host`);
+  if (loginUrl) checkLoginUrl(loginUrl, `${place}.loginUrl`);
+  const origin = route.origin && spellOrigin(route.origin);
+  const requirements = routeChecks(route, place, params);
   if (auth === "none" && requirements.length > 0) {
     throw configError(
       place,
-      'has "auth": "none", so its scopes and claims would never be checked; remove one or the other',
+      'has "auth": "none", so its issuers, scopes and claims would never be checked; remove one or the other',
     );
   }
   const checks = [...(auth === "device" ? [notEventCheck] : DEFAULT_RULE.checks), ...requirements];
   const methods = route.methods?.map((method) => method.toUpperCase());
   return {
-    rule: { route: { index, path: route.path }, auth, checks },
+    rule: { route: { index, ...(host && { host }), path: route.path }, auth, checks, origin, loginUrl },
     index,
+    host,
     segments,
     literals: segments.map((segment) => (/^[:*]/.test(segment) ? undefined : decodePercent(segment))),
     paramPositions,

@@ -26,10 +26,6 @@ export class RouteTree {
   readonly #root = newNode();
   #longestSpelling = 0;
 
-  constructor(patterns: readonly Pattern[]) {
-    for (const pattern of patterns) this.#insert(pattern);
-  }
-
   /** In the config's order, every pattern that the most forgiving origin would match. */
   candidates(path: SplitPath): Pattern[] {
     const found: Pattern[] = [];
@@ -50,7 +46,7 @@ export class RouteTree {
     return isSettled;
   }
 
-  #insert(pattern: Pattern): void {
+  insert(pattern: Pattern): void {
     let node = this.#root;
     for (const literal of pattern.literals) {
       const name = literal === undefined ? undefined : foldCase(encodeURIComponent(literal));

@@ -1,4 +1,5 @@
 import type { Warn } from "../config/warnings.ts";
+import { needsToken } from "./gate.ts";
 import type { Pattern } from "./route-pattern.ts";
 import type { Routes } from "./routes.ts";
 
@@ -16,6 +17,20 @@ function unreachable(pattern: Pattern, takers: Pattern[]): string {
     `No request reaches this route: the first match decides, and that is always ${names}` +
     `${opens ? ", where no token is needed" : ""}. Move this route up, or merge them.`
   );
+}
+
+function whyLoginFails(routes: Routes, { rule, host, methods }: Pattern): string | undefined {
+  if (!rule.loginUrl) return undefined;
+  if (!needsToken({ rule }) || methods?.includes("GET") === false) {
+    return "This never applies: only a GET that needs a token is sent to log in. Remove it.";
+  }
+  const isRelative = rule.loginUrl.startsWith("/");
+  const { hostname, pathname } = new URL(rule.loginUrl, "http://relative.invalid");
+  // Any other host may be one that jotgate does not stand in front of.
+  if (!isRelative && hostname !== host) return undefined;
+  return routes.match(["GET"], pathname, [host]).some(needsToken)
+    ? 'The login page itself needs a token, so nobody can log in. Put a route for it first, with "auth": "none".'
+    : undefined;
 }
 
 export function warnOfRoutes(routes: Routes, warn: Warn): void {
@@ -37,6 +52,8 @@ export function warnOfRoutes(routes: Routes, warn: Warn): void {
         "One of these is not a known HTTP method, so requests pass this route by. Correct it, or leave methods out to mean all.",
       );
     }
+    const loginFault = whyLoginFails(routes, pattern);
+    if (loginFault) warn(`${place}.loginUrl`, loginFault);
     const takers = routes.hiding(pattern);
     if (takers.length > 0) warn(place, unreachable(pattern, takers));
   }

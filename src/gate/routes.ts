@@ -1,11 +1,11 @@
 import { attemptAll } from "../base/errors.ts";
-import type { RouteConfig } from "../config/schema.ts";
+import type { RouteConfig } from "../config/route-schema.ts";
 import { decodePercent } from "../io/url.ts";
 import type { PathParams } from "../token/condition.ts";
 import { readingsOf, sharedStart, tooManyReadings } from "./path-readings.ts";
 import { firstMatches } from "./route-choice.ts";
+import { RouteIndex } from "./route-index.ts";
 import { compilePattern, DEFAULT_RULE, type Pattern, type Rule, splitPath } from "./route-pattern.ts";
-import { RouteTree } from "./route-tree.ts";
 
 export interface RuleMatch {
   rule: Rule;
@@ -27,16 +27,18 @@ function matchOf(pattern: Pattern | undefined, segments: string[]): RuleMatch {
 export class Routes {
   readonly rules: readonly Rule[];
   readonly patterns: readonly Pattern[];
+  readonly haveOrigins: boolean;
   readonly #namedMethods: ReadonlySet<string>;
-  readonly #tree: RouteTree;
+  readonly #index: RouteIndex;
   /** The most segments that a route has. */
   readonly #depth: number;
 
   constructor(routes: readonly RouteConfig[] = []) {
     this.patterns = attemptAll(routes.map((route, index) => () => compilePattern(route, index)));
     this.rules = [...this.patterns.map(({ rule }) => rule), DEFAULT_RULE];
+    this.haveOrigins = this.rules.some(({ origin }) => origin);
     this.#namedMethods = new Set(this.patterns.flatMap(({ methods }) => methods ?? []));
-    this.#tree = new RouteTree(this.patterns);
+    this.#index = new RouteIndex(this.patterns);
     this.#depth = this.patterns.reduce((depth, { segments }) => Math.max(depth, segments.length), 0);
   }
 
@@ -44,17 +46,22 @@ export class Routes {
     return this.#namedMethods.size > 0;
   }
 
-  /** The first matching rule of every reading of the path under every method, the literal reading's first. */
-  match(methods: readonly string[], path: string): RuleMatch[] {
+  get dependOnHost(): boolean {
+    return this.#index.hasHosts;
+  }
+
+  /** The first matching rule of every reading of the path, under every method and host. The literal reading's is first. */
+  match(methods: readonly string[], path: string, hosts: readonly (string | undefined)[]): RuleMatch[] {
     if (this.patterns.length === 0) return [DEFAULT_MATCH];
     const distinct = methods.length === 1 ? methods : this.#distinct(methods);
     const matches = new Map<unknown, RuleMatch>();
-    for (const reading of readingsOf(path) ?? [this.#standInFor(path)]) {
+    const sites = hosts.map((host) => this.#index.on(host));
+    for (const reading of readingsOf(path) ?? [this.#standInFor(path, hosts)]) {
       // No route looks further, but one more segment must show that there is more.
       const split = splitPath(reading, this.#depth + 2);
-      const candidates = this.#tree.candidates(split);
-      for (const method of distinct) {
-        for (const pattern of firstMatches(candidates, split, method)) {
+      for (const site of sites) {
+        const candidates = site.candidates(split);
+        for (const pattern of distinct.flatMap((method) => firstMatches(candidates, split, method))) {
           const values = pattern?.paramPositions.map(([, at]) => split.segments[at]);
           const identity = values?.length ? `${pattern?.index}/${values.join("/")}` : pattern;
           if (!matches.has(identity)) matches.set(identity, matchOf(pattern, split.segments));
@@ -72,17 +79,23 @@ export class Routes {
     const own = pattern.segments.map((segment, at) => (pattern.literals[at] === undefined ? UNNAMED : segment));
     const longest = pattern.isPrefix ? this.#depth + 1 : own.length;
     const takers = new Set<Pattern>();
+    const site = this.#index.on(pattern.host);
     for (const segments = own; segments.length <= longest; segments.push(UNNAMED)) {
       for (const endsWithSlash of pattern.isPrefix ? [segments.length === 0, true] : [pattern.endsWithSlash]) {
         const path = { segments, endsWithSlash };
         for (const method of pattern.methods ?? [UNNAMED]) {
-          const [first = pattern] = firstMatches(this.#tree.candidates(path), path, method);
+          const [first = pattern] = firstMatches(site.candidates(path), path, method);
           if (first === pattern) return [];
           takers.add(first);
         }
       }
     }
     return [...takers];
+  }
+
+  /** Whether all paths that start so have the same routes. */
+  areSettledBy(start: string, hosts: readonly (string | undefined)[]): boolean {
+    return hosts.every((host) => this.#index.on(host).isSettledBy(splitPath(start).segments));
   }
 
   #distinct(methods: readonly string[]): string[] {
@@ -92,9 +105,9 @@ export class Routes {
   }
 
   /** A path whose readings are too long to list can still be judged, if its plain start decides the rule. */
-  #standInFor(path: string): string {
+  #standInFor(path: string, hosts: readonly (string | undefined)[]): string {
     const start = sharedStart(path);
-    if (!this.#tree.isSettledBy(splitPath(start).segments)) throw tooManyReadings();
+    if (!this.areSettledBy(start, hosts)) throw tooManyReadings();
     return start + UNNAMED;
   }
 }

@@ -1,12 +1,12 @@
 import type { Options } from "../core/core.ts";
 import type { Cors } from "../gate/cors.ts";
-import type { Decision, Gate } from "../gate/gate.ts";
+import type { Allowed, Decision, Gate } from "../gate/gate.ts";
 import { WEBSOCKET_PROTOCOL } from "../gate/header-token.ts";
 import { type GateRequest, splitTarget } from "../gate/request.ts";
 import type { WaitUntil } from "../keys/cache/source.ts";
 import { stringifyJson } from "../token/json.ts";
 import type { Original } from "./host.ts";
-import { problemResponse } from "./problem.ts";
+import { answerOf } from "./problem.ts";
 
 /** The part of a Hono context that we read. Spelled out, so that Hono 4's and 5's both fit. */
 export interface RequestContext {
@@ -46,6 +46,7 @@ export function toIncoming(context: RequestContext, options: Options, original?:
     query,
     header: (name) => headers.get(name),
     headerNames: () => headers.keys(),
+    hosts: () => [new URL(raw.url).host, headers.get("host")],
     background,
   };
 }
@@ -59,15 +60,9 @@ export function jsonResponse(body: unknown, cacheControl = "no-store"): Response
   return new Response(stringifyJson(body), { headers });
 }
 
-/** Our answer to a request that the gate did not let through. */
-export function answerInstead(
-  gate: Gate,
-  request: GateRequest,
-  decision: Exclude<Decision, { outcome: "allow" }>,
-): Response {
-  const corsHeaders = gate.cors?.headers(request);
-  if (decision.outcome === "refuse") return problemResponse(decision.error, corsHeaders);
-  return new Response(null, { status: 204, headers: corsHeaders });
+export function answerInstead(gate: Gate, request: GateRequest, decision: Exclude<Decision, Allowed>): Response {
+  const { body, ...init } = answerOf(gate, request, decision);
+  return new Response(body, init);
 }
 
 /** With `cors` configured it alone says who may read an answer, whatever the origin would allow. */
@@ -78,8 +73,7 @@ export function applyCors(cors: Cors | undefined, request: GateRequest, headers:
 }
 
 /** A browser fails a handshake in which it offered subprotocols and none was picked. */
-export function completeHandshake(gate: Gate, request: GateRequest, response: Response): Response {
-  const reply = gate.locations.protocolReply(request);
+export function withProtocol(response: Response, reply: string | undefined): Response {
   if (!reply || response.headers.has(WEBSOCKET_PROTOCOL)) return response;
   const completed = new Response(null, response);
   completed.headers.set(WEBSOCKET_PROTOCOL, reply);

@@ -1,13 +1,26 @@
 import { JotgateError } from "../base/errors.ts";
 import type { Decision, Gate } from "../gate/gate.ts";
-import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES, splitTarget } from "../gate/request.ts";
+import {
+  foldHeaderName,
+  type GateRequest,
+  type HeaderPairs,
+  PATH_OVERRIDES,
+  requireEscaped,
+  splitTarget,
+} from "../gate/request.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { answerInstead, type Incoming } from "./exchange.ts";
+
+type Gateway = "nginx" | "caddy" | "traefik" | "envoy";
 
 const ENVOY_PATH = "/auth/envoy";
 
 /** A gateway overwrites only its own pair of headers and passes the client's others, so only that pair is read. */
-function originalFrom(methodHeader: string, uriHeader: string): (check: Incoming) => GateRequest {
+function originalFrom(
+  methodHeader: string,
+  uriHeader: string,
+  hostHeaders: string[],
+): (check: Incoming) => GateRequest {
   return ({ header, headerNames, background }) => {
     const method = header(methodHeader);
     const uri = header(uriHeader);
@@ -19,16 +32,16 @@ function originalFrom(methodHeader: string, uriHeader: string): (check: Incoming
       );
     }
     const { path, query } = splitTarget(uri);
-    // Platforms differ on whether such a header is UTF-8 or Latin-1, so the path could miss its rule.
-    if (/[^!-~]/.test(path)) throw new JotgateError("request_invalid", "The path has characters that must be escaped.");
-    return { method, path, query, header, headerNames, background, passesPreflights: true };
+    requireEscaped(path);
+    const hosts: GateRequest["hosts"] = () => hostHeaders.map(header);
+    return { method, path, query, header, headerNames, hosts, background, passesPreflights: true };
   };
 }
 
 function originalFromEnvoy(check: Incoming): GateRequest {
-  const { method, query, header, headerNames, background } = check;
+  const { method, query, header, headerNames, hosts, background } = check;
   const path = check.path.slice(check.path.indexOf(ENVOY_PATH) + ENVOY_PATH.length);
-  return { method, path, query, header, headerNames, background, passesPreflights: true };
+  return { method, path, query, header, headerNames, hosts, background, passesPreflights: true };
 }
 
 /** Envoy overwrites the headers that we send, but keeps the client's copy of any that we do not, and its other spellings. */
@@ -45,11 +58,14 @@ function removalsForEnvoy(gate: Gate, request: GateRequest, identity: HeaderPair
 export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
   let template: Response | undefined;
 
-  function answer(request: GateRequest, decision: Decision, isEnvoy: boolean): Response {
-    if (decision.outcome === "refuse") return answerInstead(gate, request, decision);
+  function answer(request: GateRequest, decision: Decision, gateway: Gateway): Response {
+    if (decision.outcome === "refuse") {
+      // nginx would turn a redirect into a 500.
+      return answerInstead(gate, request, gateway === "nginx" ? { ...decision, login: undefined } : decision);
+    }
     // Any 2xx sends the request on, so a preflight is the origin's to answer.
     const identity = decision.outcome === "allow" ? decision.identity : [];
-    const removals = isEnvoy && removalsForEnvoy(gate, request, identity);
+    const removals = gateway === "envoy" && removalsForEnvoy(gate, request, identity);
     // Copying a response's headers costs workerd a third of what reading them from an object does.
     template ??= new Response(null, { headers: { "cache-control": "no-store" } });
     const response = new Response(null, template);
@@ -58,23 +74,22 @@ export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
     return response;
   }
 
-  const endpoint = (path: string, originalOf: (check: Incoming) => GateRequest): Endpoint => ({
-    path,
+  const endpoint = (gateway: Gateway, originalOf: (check: Incoming) => GateRequest): Endpoint => ({
+    path: gateway === "envoy" ? `${ENVOY_PATH}/*` : `/auth/${gateway}`,
     isCheck: true,
     handle(check) {
       const request = originalOf(check);
-      const isEnvoy = originalOf === originalFromEnvoy;
       const decision = gate.decide(request);
       return "then" in decision
-        ? decision.then((late) => answer(request, late, isEnvoy))
-        : answer(request, decision, isEnvoy);
+        ? decision.then((late) => answer(request, late, gateway))
+        : answer(request, decision, gateway);
     },
   });
-  const forwarded = originalFrom("x-forwarded-method", "x-forwarded-uri");
+  const forwarded = originalFrom("x-forwarded-method", "x-forwarded-uri", ["x-forwarded-host"]);
   return [
-    endpoint("/auth/caddy", forwarded),
-    endpoint("/auth/traefik", forwarded),
-    endpoint("/auth/nginx", originalFrom("x-original-method", "x-original-uri")),
-    endpoint(`${ENVOY_PATH}/*`, originalFromEnvoy),
+    endpoint("caddy", forwarded),
+    endpoint("traefik", forwarded),
+    endpoint("nginx", originalFrom("x-original-method", "x-original-uri", ["x-original-host", "x-forwarded-host"])),
+    endpoint("envoy", originalFromEnvoy),
   ];
 }

@@ -1,6 +1,5 @@
 import { JotgateError } from "../base/errors.ts";
 import type { GateRequest, HeaderPairs } from "../gate/request.ts";
-import type { Bytes } from "../token/base64.ts";
 
 export interface OriginRequest {
   origin: URL;
@@ -18,21 +17,30 @@ export interface OriginRequest {
 export interface Original extends Pick<GateRequest, "otherPath" | "basePath"> {
   /** Path and query as the client spelled them. */
   target: string;
-  /** The body of a GET or a HEAD. */
-  body?: Bytes;
+}
+
+export interface WebSockets {
+  isHandshake(request: Request): boolean;
+  /** Joins the client to the origin, whose answer has a `webSocket`. `protocol` is chosen if the origin chose none. */
+  join(request: Request, answer: Response, protocol: string | undefined): Response;
 }
 
 /** What the app needs from the server that it runs in, beyond a Request. */
 export interface Host {
   original?(request: Request): Original | undefined;
+  /** The body, where the Request does not hold it or should not be read for it. */
+  body?(request: Request): OriginRequest["body"] | undefined;
+  /** The address that the connection came from. */
   clientAddress(request: Request): string | undefined;
+  /** The platform may have added that address to X-Forwarded-For. */
+  listsPeer?: boolean;
   /** A header that the platform sets to the client's address, whatever the client sent. */
   addressHeader?: string;
   /** Follows no redirect, and gives the body in the encoding that its headers state. */
   send(request: OriginRequest): Promise<Response>;
   /** Runs inside the origin's deadline, for a host that cannot stream. */
   collect?(response: Response): Promise<Response>;
-  passesWebSockets?: boolean;
+  webSockets?: WebSockets;
 }
 
 /** No Response can carry any other status. */

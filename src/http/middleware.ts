@@ -6,14 +6,7 @@ import type { Allowed, Gate } from "../gate/gate.ts";
 import { joinTarget } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
-import {
-  answerInstead,
-  applyCors,
-  completeHandshake,
-  type Incoming,
-  type RequestContext,
-  toIncoming,
-} from "./exchange.ts";
+import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming, withProtocol } from "./exchange.ts";
 import { problemResponse } from "./problem.ts";
 
 /** `jwtPayload` is unset where a request passes with no identity. */
@@ -68,7 +61,7 @@ export function createMiddleware<Claims>(
     if (gate.rewritesRequests) context.req.raw = rewrittenRequest(gate, request, decision);
     await next();
     if (context.res.status === 101) {
-      const completed = completeHandshake(gate, request, context.res);
+      const completed = withProtocol(context.res, gate.locations.protocolReply(request));
       if (completed !== context.res) context.res = completed;
     } else if (gate.cors) {
       // The headers of a fetched response or a redirect cannot be changed; a copy's can.

@@ -1,5 +1,6 @@
 import type { JotgateError } from "../base/errors.ts";
-import type { HeaderPairs } from "../gate/request.ts";
+import type { Allowed, Decision, Gate } from "../gate/gate.ts";
+import type { GateRequest, HeaderPairs } from "../gate/request.ts";
 
 const TITLES: Record<number, string> = {
   400: "Bad Request",
@@ -22,9 +23,24 @@ function challenge({ status, code }: JotgateError): string {
   return `Bearer realm="jotgate", error="${error}", error_description="${code}"`;
 }
 
-/** The one place where an error becomes an answer (RFC 9457). */
-export function problemOf(error: JotgateError): { status: number; headers: HeaderPairs; body: string } {
+export interface Answer {
+  status: number;
+  headers: HeaderPairs;
+  body?: string;
+}
+
+/** The one place where an error becomes an answer (RFC 9457), or with `login` a redirect. */
+export function problemOf(error: JotgateError, login?: string): Answer {
   const { status, code, message: detail } = error;
+  if (login)
+    return {
+      status: 302,
+      headers: [
+        ["location", login],
+        ["cache-control", "no-store"],
+        ["x-jotgate-error", code],
+      ],
+    };
   const headers: HeaderPairs = [
     ["content-type", "application/problem+json"],
     ["cache-control", "no-store"],
@@ -44,4 +60,11 @@ export function problemOf(error: JotgateError): { status: number; headers: Heade
 export function problemResponse(error: JotgateError, moreHeaders: HeaderPairs = []): Response {
   const { status, headers, body } = problemOf(error);
   return new Response(body, { status, headers: [...headers, ...moreHeaders] });
+}
+
+/** Our answer to a request that the gate did not let through. */
+export function answerOf(gate: Gate, request: GateRequest, decision: Exclude<Decision, Allowed>): Answer {
+  const answer =
+    decision.outcome === "refuse" ? problemOf(decision.error, decision.login) : { status: 204, headers: [] };
+  return gate.cors ? { ...answer, headers: [...answer.headers, ...gate.cors.headers(request)] } : answer;
 }

@@ -10,7 +10,7 @@ export interface Occasion {
 
 /** A token, with the entry that it is judged by once that is known. */
 export interface Judged extends TokenContent {
-  issuer?: { spec: { emailNeedsProof?: boolean } };
+  issuer?: { name: string; spec: { emailNeedsProof?: boolean } };
 }
 
 /** One judgement on a token's content. `verify` stops at the first that fails; `explain` reports them all. */
@@ -19,7 +19,7 @@ export interface Check {
   expected?: unknown;
   /** Left out of an explanation unless it fails, because it would only puzzle. */
   silentWhenMet?: boolean;
-  actual(token: TokenContent): unknown;
+  actual(token: Judged): unknown;
   fault(token: Judged, occasion: Occasion): JotgateError | undefined;
 }
 
@@ -32,9 +32,15 @@ export function simpleCheck(
   return { name, expected, actual, fault: (token, { now = Number.NaN }) => judge(actual(token), now) };
 }
 
-export function enforce(checks: readonly Check[], token: Judged, occasion: Occasion): void {
+export function firstFault(checks: readonly Check[], token: Judged, occasion: Occasion): JotgateError | undefined {
   for (const check of checks) {
     const fault = check.fault(token, occasion);
-    if (fault) throw fault;
+    if (fault) return fault;
   }
+  return undefined;
+}
+
+export function enforce(checks: readonly Check[], token: Judged, occasion: Occasion): void {
+  const fault = firstFault(checks, token, occasion);
+  if (fault) throw fault;
 }

@@ -55,22 +55,24 @@ function grantedScopes(payload: JsonObject): unknown[] {
   return [...scopesIn(payload.scope), ...scopesIn(payload.scp)];
 }
 
-function scopeCheck(scopes: readonly string[]): Check {
+function scopeCheck(scopes: NonNullable<Requirements["scopes"]>): Check {
   return {
     name: "scopes",
     expected: scopes,
     actual: ({ payload }) => grantedScopes(payload),
     fault: ({ payload }) => {
       const granted = new Set(grantedScopes(payload));
-      if (scopes.every((scope) => granted.has(scope))) return undefined;
+      const isGranted = (scope: string): boolean => granted.has(scope);
+      if (Array.isArray(scopes) ? scopes.every(isGranted) : scopes.anyOf.some(isGranted)) return undefined;
       return new JotgateError("scope_missing", "The token lacks a required scope.");
     },
   };
 }
 
 /** What a route or a caller asks of a token that is good in itself. */
-export function requirementChecks({ scopes, claims }: Requirements, params?: readonly string[]): Check[] {
-  return [...(scopes?.length ? [scopeCheck(scopes)] : []), ...conditionChecks(claims, "claim_refused", { params })];
+export function requirementChecks({ scopes = [], claims }: Requirements, params?: readonly string[]): Check[] {
+  const asksNoScope = Array.isArray(scopes) && scopes.length === 0;
+  return [...(asksNoScope ? [] : [scopeCheck(scopes)]), ...conditionChecks(claims, "claim_refused", { params })];
 }
 
 /** The last step of `verify` and /verify, which know no route and so take no device token. */

@@ -10,7 +10,7 @@ import type { Incoming } from "../exchange.ts";
 
 type Fields = Record<string, unknown>;
 
-const FORM_FIELD = /(?:^|&)(?:token|claimPath|claims|scopes|deviceId|expiresIn|force|method|path)=/;
+const FORM_FIELD = /(?:^|&)(?:token|claimPath|claims|scopes|deviceId|expiresIn|force|method|host|path)=/;
 const JSON_FIELDS = ["claims"];
 const QUERY_FIELDS = ["claimPath", "claims", "scopes", "force"];
 
@@ -43,7 +43,9 @@ function fromPairs(pairs: Iterable<[string, string]>): Fields {
       fields.set(name, JSON_FIELDS.includes(name) ? readJson(value, `The field ${name}`) : value);
     }
   }
-  if (scopes.length > 0) fields.set("scopes", limitParts(scopes.join(" "), / /g, MAX_BODY_VALUES).split(" "));
+  if (scopes.length === 1 && /^\{\s*"/.test(scopes.join()))
+    fields.set("scopes", readJson(scopes.join(), "The field scopes"));
+  else if (scopes.length > 0) fields.set("scopes", limitParts(scopes.join(" "), / /g, MAX_BODY_VALUES).split(" "));
   return Object.fromEntries(fields);
 }
 

@@ -38,10 +38,10 @@ const ANSWERS = {
       key: shape({ type: string, source }, { kid: string, url: string, age: number }),
       route: shape(
         {
-          rules: listOf(shape({ auth: string }, { index: number, path: string })),
+          rules: listOf(shape({ auth: string }, { index: number, host: string, path: string, origin: string })),
           decision: { enum: ["allow", "anonymous", "refuse"] },
         },
-        { code },
+        { code, login: string },
       ),
     },
   ),
@@ -87,8 +87,12 @@ function operation(
   };
 }
 
-function forwardAuth(gateway: string, parameters: Schema[]): Schema {
-  return { get: { ...operation(`auth${gateway}`, `${gateway}'s auth check`, undefined), ...TOKEN, parameters } };
+function forwardAuth(gateway: string, parameters: Schema[], hostHeader?: string): Schema {
+  const check = operation(`auth${gateway}`, `${gateway}'s auth check`, undefined);
+  const host = { name: hostHeader, in: "header", description: "Required if any route has a host.", schema: string };
+  const login = gateway !== "Nginx" && { 302: { description: "A browser is sent to the route's loginUrl" } };
+  const responses = { ...(check.responses as Schema), ...login };
+  return { get: { ...check, ...TOKEN, responses, parameters: hostHeader ? [...parameters, host] : parameters } };
 }
 
 const required = (where: string, ...names: string[]): Schema[] =>
@@ -129,9 +133,9 @@ export function openApiDocument(version: string, toJsonSchema: (schema: GenericS
       "/token/refresh": { post: { ...operation("refresh", "Renew a token of ours", "Token", "refresh"), ...TOKEN } },
       "/.well-known/jwks.json": { get: operation("jwks", "Our public keys", "Jwks") },
       "/.well-known/openid-configuration": { get: operation("discovery", "Our discovery document", "Discovery") },
-      "/auth/nginx": forwardAuth("Nginx", required("header", "X-Original-Method", "X-Original-URI")),
-      "/auth/caddy": forwardAuth("Caddy", forwarded),
-      "/auth/traefik": forwardAuth("Traefik", forwarded),
+      "/auth/nginx": forwardAuth("Nginx", required("header", "X-Original-Method", "X-Original-URI"), "X-Original-Host"),
+      "/auth/caddy": forwardAuth("Caddy", forwarded, "X-Forwarded-Host"),
+      "/auth/traefik": forwardAuth("Traefik", forwarded, "X-Forwarded-Host"),
       "/auth/envoy/{path}": forwardAuth("Envoy", required("path", "path")),
       "/health": { get: operation("health", "Liveness", "Health") },
     },

@@ -8,12 +8,12 @@ const DEFAULT_LIFETIME = 60;
 const MAX_REUSED = 1000;
 
 /** Gives the header by which the origin can prove that we let this caller in. Undefined without `proxy.assertion`. */
-export function createAsserter(core: Core): ((verified: Verified) => Promise<HeaderPairs>) | undefined {
+export function createAsserter(core: Core, origin: string): ((verified: Verified) => Promise<HeaderPairs>) | undefined {
   const { settings, gate, ownKeys, engine } = core;
   const { proxy } = settings;
   const header = gate.assertionHeader;
   if (!proxy || !header || !ownKeys) return undefined;
-  const { audience = proxy.origin, expiresIn = DEFAULT_LIFETIME } = isObject(proxy.assertion) ? proxy.assertion : {};
+  const { audience = origin, expiresIn = DEFAULT_LIFETIME } = isObject(proxy.assertion) ? proxy.assertion : {};
   // Signing costs far more than verifying, so a repeated token's assertion serves for half its life.
   let reusable = new WeakMap<Verified, { assertion: string; until: number }>();
   let count = 0;

@@ -2,6 +2,7 @@ import { JotgateError } from "../../base/errors.ts";
 import { MAX_HEADERS } from "../../base/limits.ts";
 import { foldHeaderName, type HeaderPairs, HOP_BY_HOP, PATH_OVERRIDES } from "../../gate/request.ts";
 import type { Host } from "../host.ts";
+import type { Client } from "./client.ts";
 
 // What a proxy or a CDN says about the client, which origins and their libraries believe.
 const ABOUT_THE_CLIENT =
@@ -33,16 +34,12 @@ export function endToEndHeaders(headers: Headers, hasBody: boolean, { addressHea
   });
 }
 
-export function forwardingHeaders(request: Request, host: Host): HeaderPairs {
-  const url = new URL(request.url);
-  const address = host.clientAddress(request);
+export function forwardingHeaders(request: Request, host: Host, { address, ...client }: Client): HeaderPairs {
   const headers: HeaderPairs = [
-    ["x-forwarded-host", url.host],
-    ["x-forwarded-proto", url.protocol.slice(0, -1)],
+    ["x-forwarded-host", client.host],
+    ["x-forwarded-proto", client.scheme],
   ];
   if (address) headers.push(["x-forwarded-for", address]);
-  if (host.passesWebSockets && request.headers.get("upgrade")?.toLowerCase() === "websocket") {
-    headers.push(["upgrade", "websocket"]);
-  }
+  if (host.webSockets?.isHandshake(request)) headers.push(["upgrade", "websocket"]);
   return headers;
 }

@@ -3,13 +3,15 @@ import type { ProxyConfig } from "../../config/schema.ts";
 import type { Core } from "../../core/core.ts";
 import { hasParentSegment } from "../../gate/path-readings.ts";
 import { type HeaderPairs, joinTarget, takesNoBody } from "../../gate/request.ts";
+import { spellOrigin } from "../../gate/route-pattern.ts";
 import { readLimited } from "../../io/bytes.ts";
 import { withDeadline } from "../../io/deadline.ts";
 import { whyUnreachable } from "../../io/network-fault.ts";
 import { withoutTrailingSlash } from "../../io/url.ts";
-import { answerInstead, applyCors, completeHandshake, type Incoming } from "../exchange.ts";
+import { answerInstead, applyCors, type Incoming } from "../exchange.ts";
 import { checkOriginStatus, type Host, type OriginRequest } from "../host.ts";
 import { createAsserter } from "./assertion.ts";
+import { type Client, clientOf } from "./client.ts";
 import { endToEndHeaders, forwardingHeaders, hopByHopIn } from "./headers.ts";
 import { bodyNotCarried, sendWithFetch } from "./origin-fetch.ts";
 import { rewriteRedirects } from "./redirects.ts";
@@ -17,28 +19,54 @@ import { rewriteRedirects } from "./redirects.ts";
 const DEFAULT_TIMEOUT = 25;
 
 /** Servers differ on a GET's body: workerd gives even an empty one as a stream, and others drop it. */
-async function bodyOfGet(request: Request, host: Host): Promise<OriginRequest["body"]> {
-  const kept = host.original?.(request)?.body;
-  if (kept) return new Blob([kept]).stream();
+async function requireNoBody(request: Request): Promise<null> {
   const isEmpty = request.body ? await readLimited(request, 0) : !Number(request.headers.get("content-length"));
   if (!isEmpty) throw bodyNotCarried();
   return null;
 }
 
+function bodyOf(request: Request, host: Host): OriginRequest["body"] | Promise<null> {
+  const kept = host.body?.(request);
+  if (kept !== undefined) return kept;
+  return takesNoBody(request.method) ? requireNoBody(request) : request.body;
+}
+
+function hasWebSocket(response: Response): boolean {
+  return Boolean((response as { webSocket?: unknown }).webSocket);
+}
+
+interface Destination {
+  origin: URL;
+  basePath: string;
+  assert: ReturnType<typeof createAsserter>;
+}
+
+/** Each origin gets assertions of its own, so that it cannot replay them at another. */
+function destinationsOf(core: Core, config: ProxyConfig): Map<string | undefined, Destination> {
+  const written = [...(core.settings.routes ?? []).flatMap(({ origin }) => origin ?? []), config.origin];
+  return new Map(
+    written.map((text) => {
+      const origin = new URL(text);
+      return [
+        spellOrigin(text),
+        { origin, basePath: withoutTrailingSlash(origin.pathname), assert: createAsserter(core, text) },
+      ];
+    }),
+  );
+}
+
 export function createProxy(core: Core, config: ProxyConfig, host: Host): (request: Incoming) => Promise<Response> {
   const { gate, options } = core;
-  const origin = new URL(config.origin);
-  const basePath = withoutTrailingSlash(origin.pathname);
+  const destinations = destinationsOf(core, config);
   const fixedHeaders: HeaderPairs = Object.entries(config.headers ?? {}).map(([name, value]) => [
     name.toLowerCase(),
     value,
   ]);
-  const assert = createAsserter(core);
 
   async function askOrigin(request: OriginRequest): Promise<Response> {
     try {
       const response = await (options.fetch ? sendWithFetch(options.fetch, request) : host.send(request));
-      if ((response as { webSocket?: unknown }).webSocket) return response;
+      if (hasWebSocket(response)) return response;
       checkOriginStatus(response.status);
       return await (host.collect?.(response) ?? response);
     } catch (error) {
@@ -48,10 +76,10 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     }
   }
 
-  function toClient(request: Incoming, response: Response): Response {
+  function toClient(request: Incoming, response: Response, origin: URL, client: Client): Response {
     const headers = new Headers(response.headers);
     for (const name of hopByHopIn(response.headers)) if (/^[\w-]+$/.test(name)) headers.delete(name);
-    if (config.rewriteLocation !== false) rewriteRedirects(headers, origin, request.raw.url);
+    if (config.rewriteLocation !== false) rewriteRedirects(headers, origin, client);
     applyCors(gate.cors, request, headers);
     const { status, statusText } = response;
     // encodeBody keeps workerd from compressing what is compressed already.
@@ -59,20 +87,28 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     return new Response(response.body, init);
   }
 
-  return async (request) => {
-    const { raw, method, path } = request;
+  return async (incoming) => {
+    const { raw, method, path } = incoming;
+    const client = clientOf(raw, host, config.trustedHops ?? 0);
+    // The origin hears of one host only. Behind a trusted proxy, Host is that proxy's name for us.
+    const request = {
+      ...incoming,
+      dropsHostClaims: true,
+      hosts: config.trustedHops ? () => [client.host] : incoming.hosts,
+    };
+    const { origin, basePath, assert } = destinations.get(gate.originFor(request)) as Destination;
     const decision = await gate.decide(request);
     if (decision.outcome !== "allow") return answerInstead(gate, request, decision);
     if (basePath && hasParentSegment(path)) {
       throw new JotgateError("request_invalid", 'A path with ".." could leave the origin\'s base path.');
     }
 
-    const body = takesNoBody(method) ? await bodyOfGet(raw, host) : raw.body;
+    const body = await bodyOf(raw, host);
     const rewritten = gate.rewrite(endToEndHeaders(raw.headers, body !== null, host), request.query, decision);
     const assertion = assert && decision.verified ? await assert(decision.verified) : [];
     // Through a Map, so that a configured header replaces the one that we would set.
     const headers = [
-      ...new Map([...forwardingHeaders(raw, host), ...rewritten.headers, ...fixedHeaders, ...assertion]),
+      ...new Map([...forwardingHeaders(raw, host, client), ...rewritten.headers, ...fixedHeaders, ...assertion]),
     ];
     const target = joinTarget(basePath + path, rewritten.query);
     const isPersonal = decision.verified !== undefined && config.cache !== true;
@@ -81,6 +117,7 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
       (signal) => askOrigin({ origin, target, method, headers, body, signal, isPersonal }),
       () => new JotgateError("origin_timeout", "The origin did not answer in time."),
     );
-    return response.status === 101 ? completeHandshake(gate, request, response) : toClient(request, response);
+    if (!hasWebSocket(response)) return toClient(request, response, origin, client);
+    return host.webSockets?.join(raw, response, gate.locations.protocolReply(request)) ?? response;
   };
 }

@@ -1,4 +1,5 @@
 import { parseHttpUrl, withoutTrailingSlash } from "../../io/url.ts";
+import type { Client } from "./client.ts";
 
 /** The address by which the client reaches what the origin calls `location`, or `location` if there is none. */
 function throughProxy(location: string, origin: URL, proxy: URL): string {
@@ -19,8 +20,8 @@ function throughProxy(location: string, origin: URL, proxy: URL): string {
 }
 
 /** As nginx's proxy_redirect does by default. */
-export function rewriteRedirects(headers: Headers, origin: URL, requestUrl: string): void {
-  const rewrite = (location: string): string => throughProxy(location, origin, new URL(requestUrl));
+export function rewriteRedirects(headers: Headers, origin: URL, { scheme, host }: Client): void {
+  const rewrite = (location: string): string => throughProxy(location, origin, new URL(`${scheme}://${host}`));
   const location = headers.get("location");
   if (location) headers.set("location", rewrite(location));
   const refresh = headers.get("refresh");

@@ -4,10 +4,9 @@ import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
 import type { ImportedConfig } from "../../config/schema.ts";
 import type { Core, Options } from "../../core/core.ts";
 import { reportBadConfig } from "../../core/deployment.ts";
-import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES } from "../../gate/request.ts";
-import { problemOf } from "../../http/problem.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs, joinHeaders, PATH_OVERRIDES } from "../../gate/request.ts";
+import { type Answer, answerOf, problemOf } from "../../http/problem.ts";
 import { placeOf } from "../../io/validate.ts";
-import { joinHeaders } from "./event.ts";
 import { startLambda } from "./start.ts";
 
 type EdgeHeaders = Record<string, { key?: string; value: string }[]>;
@@ -39,9 +38,12 @@ function toEdgeHeaders(pairs: HeaderPairs, original: EdgeHeaders = {}): EdgeHead
   return Object.fromEntries(headers);
 }
 
-function refusal(error: JotgateError, corsHeaders: HeaderPairs = []): EdgeResponse {
-  const { status, headers, body } = problemOf(error);
-  return { status: String(status), headers: toEdgeHeaders([...headers, ...corsHeaders]), body };
+function toEdgeResponse({ status, headers, body }: Answer): EdgeResponse {
+  return { status: String(status), headers: toEdgeHeaders(headers), ...(body && { body }) };
+}
+
+function refusal(error: JotgateError): EdgeResponse {
+  return toEdgeResponse(problemOf(error));
 }
 
 function fitForCloudFront(core: Core | JotgateError, options: Options): Core | JotgateError {
@@ -72,11 +74,10 @@ export function createEdgeHandler<const Given = ImportedConfig | ConfigSource>(
       query: viewer.querystring ?? "",
       header: (name) => joined.get(name),
       headerNames: () => joined.keys(),
+      hosts: () => [joined.get("host")],
     };
     const decision = await gate.decide(request);
-    if (decision.outcome === "refuse") return refusal(decision.error, gate.cors?.headers(request));
-    if (decision.outcome === "preflight")
-      return { status: "204", headers: toEdgeHeaders(gate.cors?.headers(request) ?? []) };
+    if (decision.outcome !== "allow") return toEdgeResponse(answerOf(gate, request, decision));
     const judged = pairs.filter(([name]) => !PATH_OVERRIDES.includes(foldHeaderName(name)));
     const { headers, query } = gate.rewrite(judged, request.query, decision);
     return { ...viewer, headers: toEdgeHeaders(headers, viewer.headers), querystring: query };

@@ -1,5 +1,5 @@
 import { JotgateError } from "../../base/errors.ts";
-import type { GateRequest } from "../../gate/request.ts";
+import { type GateRequest, joinHeaders } from "../../gate/request.ts";
 import { type EventPath, pathsOf } from "./event-path.ts";
 
 type Values<T> = Record<string, T | undefined> | null;
@@ -30,17 +30,6 @@ function pairsOf(multiple: Values<string[]> | undefined, single: Values<string> 
   );
 }
 
-/** By lower-case name, with repeats joined as HTTP joins them. */
-export function joinHeaders(pairs: Iterable<[string, string]>): Map<string, string> {
-  const headers = new Map<string, string>();
-  for (const [given, value] of pairs) {
-    const name = given.toLowerCase();
-    const earlier = headers.get(name);
-    headers.set(name, earlier === undefined ? value : `${earlier}${name === "cookie" ? ";" : ","} ${value}`);
-  }
-  return headers;
-}
-
 function queryOf(event: HttpEvent): string {
   // ALB leaves the values as they came; API Gateway decodes them.
   const encode = (text: string): string => (event.requestContext?.elb ? text : encodeURIComponent(text.toWellFormed()));
@@ -50,6 +39,12 @@ function queryOf(event: HttpEvent): string {
       .map(([name, value]) => `${encode(name)}=${encode(value)}`)
       .join("&");
   return query.toWellFormed().replace(/[^!-~]+|#/g, encodeURIComponent);
+}
+
+/** A name that AWS made up is nobody's site, so it counts only where there is no other. */
+function hostsIn({ requestContext }: HttpEvent, header: string | undefined): (string | undefined)[] {
+  const domain = requestContext?.domainName;
+  return header && /\.execute-api\.|\.lambda-url\.|^offlineContext/.test(domain ?? "") ? [header] : [header, domain];
 }
 
 export interface EventRequest extends GateRequest {
@@ -73,5 +68,6 @@ export function readEvent(event: HttpEvent): EventRequest {
     headers,
     header: (name) => headers.get(name),
     headerNames: () => headers.keys(),
+    hosts: () => hostsIn(event, headers.get("host")),
   };
 }

@@ -5,6 +5,7 @@ import { buildApp } from "../../http/app.ts";
 import type { Host, Original } from "../../http/host.ts";
 import { problemResponse } from "../../http/problem.ts";
 import { readLimited } from "../../io/bytes.ts";
+import type { Bytes } from "../../token/base64.ts";
 import { sendWithNodeHttp } from "../node/origin.ts";
 import { type EventRequest, type HttpEvent, readEvent } from "./event.ts";
 import { type HttpResult, toResult } from "./result.ts";
@@ -12,12 +13,17 @@ import { type HttpResult, toResult } from "./result.ts";
 const MEGABYTE = 1024 * 1024;
 const MAX_RESULT_MEGABYTES = { lambda: 6, alb: 1 };
 
-/** What a Request cannot hold: its URL is tidied, and it has no socket. */
-const connections = new WeakMap<Request, Original & { address: string | undefined }>();
+/** What a Request cannot hold: its URL is tidied, it has no socket, and a GET has no body. */
+const connections = new WeakMap<Request, Original & { address: string | undefined; body?: Bytes }>();
 
 const lambdaHost: Host = {
   original: (request) => connections.get(request),
+  body(request) {
+    const kept = connections.get(request)?.body;
+    return kept && new Blob([kept]).stream();
+  },
   clientAddress: (request) => connections.get(request)?.address,
+  listsPeer: true,
   send: sendWithNodeHttp,
   async collect(response) {
     if (!response.body) return response;

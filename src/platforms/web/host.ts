@@ -1,3 +1,4 @@
+import { withProtocol } from "../../http/exchange.ts";
 import type { Host } from "../../http/host.ts";
 import { sendWithFetch } from "../../http/proxy/origin-fetch.ts";
 
@@ -7,5 +8,9 @@ export const workersHost: Host = {
   addressHeader,
   clientAddress: (request) => request.headers.get(addressHeader) ?? undefined,
   send: (request) => sendWithFetch(globalThis.fetch, request),
-  passesWebSockets: true,
+  listsPeer: true,
+  webSockets: {
+    isHandshake: (request) => request.headers.get("upgrade")?.toLowerCase() === "websocket",
+    join: (_request, answer, protocol) => withProtocol(answer, protocol),
+  },
 };

@@ -1,0 +1,48 @@
+import * as v from "valibot";
+import { deferred, list, matching, object, text } from "../io/schema.ts";
+import { parseHttpUrl } from "../io/url.ts";
+import { requirementEntries } from "./condition-schema.ts";
+
+export const originUrl = v.pipe(
+  v.string(),
+  v.check((url) => parseHttpUrl(url) !== undefined && !/[?#]/.test(url), "must be an http or https URL with no query"),
+);
+
+const demandEntries = {
+  /** The names of the entries whose tokens this takes. By default all. */
+  issuers: v.optional(list(text)),
+  ...requirementEntries,
+};
+
+export const route = deferred(() =>
+  object({
+    /** A host name, or *.example for all below it. By default every host. */
+    host: v.optional(text),
+    /** Segments are text, :name or *. A final * takes the rest: /admin/* also matches /admin. */
+    path: matching(/^\/[^?#]*$/, "a path that starts with / and has no query"),
+    /** All by default. GET covers HEAD. */
+    methods: v.optional(list(matching(/^[A-Za-z-]+$/, "an HTTP method; leave methods out to mean all"))),
+    /** Whether a token is needed. Default "required"; "device" also takes device tokens. */
+    auth: v.optional(v.picklist(["required", "optional", "none", "device"])),
+    ...demandEntries,
+    /** Alternatives, of which one must hold beside the route's own issuers, scopes and claims. */
+    anyOf: v.optional(list(object(demandEntries))),
+    /** Where the proxy sends these requests, in place of proxy.origin. */
+    origin: v.optional(originUrl),
+    /** Where a browser is sent in place of a 401. {url} stands for the path and query that it asked for. */
+    loginUrl: v.optional(text),
+  }),
+);
+
+export type RouteConfig = v.InferOutput<typeof route>;
+export type Demands = Pick<RouteConfig, keyof typeof demandEntries>;
+
+/** Each route and alternative, with the steps to its place in the config. */
+export function demandsIn(
+  routes: readonly RouteConfig[],
+): { demands: Demands; route: RouteConfig; steps: unknown[] }[] {
+  return routes.flatMap((route, index) => [
+    { demands: route, route, steps: ["routes", index] },
+    ...(route.anyOf ?? []).map((demands, at) => ({ demands, route, steps: ["routes", index, "anyOf", at] })),
+  ]);
+}
