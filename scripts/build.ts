@@ -21,10 +21,11 @@ writeFileSync("config.schema.json", `${JSON.stringify(configJsonSchema())}\n`);
 
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"], { stdio: "inherit" });
-// As one file, the command starts in half the time.
+// Bundled, the command starts in half the time. What only `serve` needs is split off.
 buildSync({
   entryPoints: ["src/cli/main.ts"],
-  outfile: manifest.bin.jotgate,
+  outdir: "dist/cli",
+  splitting: true,
   bundle: true,
   packages: "external",
   platform: "node",

@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 const PORTABLE =
   "base token io keys/forms keys/cache presets config verify sign gate explain core inspector http".split(" ");
 /** Each platform, with the others that it is built on. */
-const PLATFORMS = { web: [], workers: ["web"], node: [], lambda: ["node"] };
+const PLATFORMS = { web: [], workers: ["web"], node: [], lambda: ["node"], server: ["node"] };
 const LAYERS = [...PORTABLE, ...Object.keys(PLATFORMS).map((name) => `platforms/${name}`), "entries", "cli", "testing"];
 /** Tests that cut across the folders of src. */
 const SUITES = "browser docs fuzz gateways interop package python released simulation support".split(" ");
@@ -42,15 +42,22 @@ test("every file is in a layer, and imports run one way", () => {
 });
 
 test("only Node's platforms and the CLI use Node's APIs", () => {
-  const portable = FILES.filter((file) => !/^(?:platforms\/(?:node|lambda)|cli)$/.test(layerOf(file)));
-  const uses = (file) =>
-    readFileSync(file, "utf8").match(/"(?:node|cloudflare):|\bBuffer\.|(?<!`)\bprocess\.\w/g) ?? [];
+  const portable = FILES.filter((file) => !/^(?:platforms\/(?:node|lambda|server)|cli)$/.test(layerOf(file)));
+  const uses = (file) => readFileSync(file, "utf8").match(/"node:|\bBuffer\.|(?<!`)\bprocess\.\w/g) ?? [];
   expect(portable.flatMap((file) => uses(file).map((use) => `${file}: ${use}`))).toEqual([]);
+});
+
+test("only the Workers platform uses Cloudflare's modules", () => {
+  const users = FILES.filter((file) => readFileSync(file, "utf8").includes('"cloudflare:'));
+  expect(new Set(users.map(layerOf))).toEqual(new Set(["platforms/workers"]));
 });
 
 test.each([
   ["entries/index.ts", ["web"]],
+  ["entries/index.workerd.ts", ["web", "workers"]],
   ["entries/hono.ts", ["web"]],
+  ["entries/express.ts", ["node"]],
+  ["entries/fastify.ts", ["node"]],
   ["entries/workers.ts", ["web", "workers"]],
   ["entries/lambda.ts", ["lambda", "node"]],
   ["testing/index.ts", []],

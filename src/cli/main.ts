@@ -8,6 +8,7 @@ import { initCommand } from "./init.ts";
 import { keygenCommand, signCommand } from "./key-commands.ts";
 import { paint, print } from "./output.ts";
 import { ownVersion } from "./own-package.ts";
+import { serveCommand } from "./serve.ts";
 import { decodeCommand, explainCommand, verifyCommand } from "./token-commands.ts";
 
 const COMMANDS = new Map<string, Command>([
@@ -17,6 +18,7 @@ const COMMANDS = new Map<string, Command>([
   ["sign", signCommand],
   ["keygen", keygenCommand],
   ["check", checkCommand],
+  ["serve", serveCommand],
   ["init", initCommand],
 ]);
 

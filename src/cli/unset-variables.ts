@@ -20,9 +20,8 @@ function dropReferences(document: Document, sections: unknown[]): void {
   const lacksEntries = sections.includes("issuers") || sections.includes("signing");
   for (const { demands, route } of demandsIn((document.routes ?? []) as RouteConfig[])) {
     if (sections.includes("proxy")) route.origin = undefined;
-    if (!lacksEntries || !demands.issuers) continue;
     // Something else must stand in, because an alternative that asks for nothing is refused.
-    Object.assign(demands, { issuers: undefined, scopes: ["unchecked"] });
+    if (lacksEntries && demands.issuers) Object.assign(demands, { issuers: undefined, scopes: ["unchecked"] });
   }
 }
 

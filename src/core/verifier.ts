@@ -18,7 +18,12 @@ export interface VerifiedToken<Claims = JwtPayload> {
 }
 
 export interface Verifier {
-  /** Rejects with a JotgateError. The result is the caller's own copy. */
+  /**
+   * Checks the token and `expect`. It applies no `routes`, so a valid token with no role passes: for those, use
+   * `createGate`, `jotgate/hono`, `jotgate/express` or `jotgate/fastify`.
+   *
+   * Rejects with a JotgateError. The result is the caller's own copy.
+   */
   verify<Claims = JwtPayload>(token: string | null | undefined, expect?: Requirements): Promise<VerifiedToken<Claims>>;
   /** Every check that can be judged. Shows configured values, so it is for operators, not for callers. */
   explain(token: string | null | undefined, options?: ExplainOptions): Promise<RequestExplanation>;

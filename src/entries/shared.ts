@@ -9,6 +9,7 @@ export type { Options } from "../core/core.ts";
 export type { VerifiedToken, Verifier } from "../core/verifier.ts";
 export type { ExplainOptions, RequestExplanation as Explanation } from "../explain/request.ts";
 export type { CheckResult } from "../explain/token.ts";
+export type { GateResult, RequestGate as Gate } from "../http/request-gate.ts";
 export type { LogEntry } from "../io/log.ts";
 export { memoryStore, type Store } from "../keys/cache/store.ts";
 export type { Algorithm } from "../keys/forms/algorithms.ts";

@@ -12,7 +12,7 @@ import { hostsOf } from "./host-readings.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
 import { asksForPage, loginLocation } from "./login.ts";
 import { overridesIn } from "./method-readings.ts";
-import { foldHeaderName, type GateRequest, type HeaderPairs } from "./request.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs, notAPath } from "./request.ts";
 import { spellOrigin } from "./route-pattern.ts";
 import type { Routes, RuleMatch } from "./routes.ts";
 import { TokenLocations } from "./token-location.ts";
@@ -83,7 +83,7 @@ export class Gate {
   /** The rules that a request must satisfy, under every host, path and method that an origin could take it for. */
   rulesFor(request: GateRequest): RuleMatch[] {
     const { method, path, otherPath, basePath } = request;
-    if (path[0] !== "/") throw new JotgateError("request_invalid", "The request's path does not start with a slash.");
+    if (path[0] !== "/" || (otherPath && otherPath[0] !== "/")) throw notAPath();
     const methods = [method.toUpperCase()].concat(this.routes.dependOnMethod ? overridesIn(request) : []);
     const hosts = this.hostsFor(request);
     const matches = this.routes.match(methods, path, hosts);

@@ -72,7 +72,6 @@ export function joinHeaders(pairs: Iterable<[string, string]>): Map<string, stri
   return headers;
 }
 
-/** Platforms differ on whether other characters are UTF-8 or Latin-1, so such a path could miss its rule. */
-export function requireEscaped(path: string): void {
-  if (/[^!-~]/.test(path)) throw new JotgateError("request_invalid", "The path has characters that must be escaped.");
+export function notAPath(): JotgateError {
+  return new JotgateError("request_invalid", "The request's path does not start with a slash.");
 }

@@ -2,7 +2,7 @@ import type { Hono } from "hono";
 import { Hono as TinyHono } from "hono/tiny";
 import { asJotgateError, JotgateError } from "../base/errors.ts";
 import type { Core } from "../core/core.ts";
-import { type HeaderPairs, splitTarget } from "../gate/request.ts";
+import { type HeaderPairs, notAPath, splitTarget } from "../gate/request.ts";
 import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { requireAdmin } from "./api/admin.ts";
 import { serviceEndpoints } from "./api/service-endpoints.ts";
@@ -17,7 +17,8 @@ import { createProxy } from "./proxy/proxy.ts";
 
 type Handle = (request: Incoming) => Response | Promise<Response>;
 
-function noSuchRoute(): never {
+function noSuchRoute({ path }: Incoming): never {
+  if (path[0] !== "/") throw notAPath();
   throw new JotgateError("not_found", "There is no such route.");
 }
 

@@ -11,7 +11,7 @@ import { answerOf } from "./problem.ts";
 /** The part of a Hono context that we read. Spelled out, so that Hono 4's and 5's both fit. */
 export interface RequestContext {
   req: { raw: Request };
-  readonly executionCtx: { waitUntil: WaitUntil };
+  readonly executionCtx: { waitUntil: WaitUntil } | undefined;
 }
 
 export interface Incoming extends GateRequest {
@@ -25,7 +25,7 @@ export function urlTarget({ url }: Request): string {
 function waitUntilOf(context: RequestContext): WaitUntil | undefined {
   try {
     const { executionCtx } = context;
-    return executionCtx.waitUntil.bind(executionCtx);
+    return executionCtx?.waitUntil.bind(executionCtx);
   } catch {
     // Hono throws where the platform has no execution context.
     return undefined;
@@ -46,7 +46,7 @@ export function toIncoming(context: RequestContext, options: Options, original?:
     query,
     header: (name) => headers.get(name),
     headerNames: () => headers.keys(),
-    hosts: () => [new URL(raw.url).host, headers.get("host")],
+    hosts: original?.hosts ?? (() => [new URL(raw.url).host, headers.get("host")]),
     background,
   };
 }
@@ -66,10 +66,13 @@ export function answerInstead(gate: Gate, request: GateRequest, decision: Exclud
 }
 
 /** With `cors` configured it alone says who may read an answer, whatever the origin would allow. */
-export function applyCors(cors: Cors | undefined, request: GateRequest, headers: Headers): void {
-  if (!cors) return;
+export function replaceCors(headers: Headers, ours: Iterable<[string, string]>): void {
   for (const name of ["allow-origin", "allow-credentials", "expose-headers"]) headers.delete(`access-control-${name}`);
-  for (const [name, value] of cors.headers(request)) headers.append(name, value);
+  for (const [name, value] of ours) headers.append(name, value);
+}
+
+export function applyCors(cors: Cors | undefined, request: GateRequest, headers: Headers): void {
+  if (cors) replaceCors(headers, cors.headers(request));
 }
 
 /** A browser fails a handshake in which it offered subprotocols and none was picked. */

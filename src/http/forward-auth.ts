@@ -1,13 +1,6 @@
 import { JotgateError } from "../base/errors.ts";
 import type { Decision, Gate } from "../gate/gate.ts";
-import {
-  foldHeaderName,
-  type GateRequest,
-  type HeaderPairs,
-  PATH_OVERRIDES,
-  requireEscaped,
-  splitTarget,
-} from "../gate/request.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES, splitTarget } from "../gate/request.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { answerInstead, type Incoming } from "./exchange.ts";
 
@@ -32,7 +25,8 @@ function originalFrom(
       );
     }
     const { path, query } = splitTarget(uri);
-    requireEscaped(path);
+    // Platforms differ on whether such a header is UTF-8 or Latin-1, so the path could miss its rule.
+    if (/[^!-~]/.test(path)) throw new JotgateError("request_invalid", "The path has characters that must be escaped.");
     const hosts: GateRequest["hosts"] = () => hostHeaders.map(header);
     return { method, path, query, header, headerNames, hosts, background, passesPreflights: true };
   };

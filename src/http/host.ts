@@ -14,7 +14,7 @@ export interface OriginRequest {
 }
 
 /** What a server knows of a request, and a Request cannot hold. */
-export interface Original extends Pick<GateRequest, "otherPath" | "basePath"> {
+export interface Original extends Pick<GateRequest, "otherPath" | "basePath" | "hosts"> {
   /** Path and query as the client spelled them. */
   target: string;
 }
@@ -40,6 +40,8 @@ export interface Host {
   send(request: OriginRequest): Promise<Response>;
   /** Runs inside the origin's deadline, for a host that cannot stream. */
   collect?(response: Response): Promise<Response>;
+  /** Sends the origin's answer to the client by the server's own means, and gives what tells the server so. */
+  relay?(request: Request, body: ReadableStream<Uint8Array>, head: ResponseInit & { headers: Headers }): Response;
   webSockets?: WebSockets;
 }
 

@@ -5,15 +5,25 @@ test("the public exports are the supported ones", async () => {
     Object.keys(await import(entry))
       .sort()
       .join(" ");
-  const entries = ["jotgate", "jotgate/hono", "jotgate/workers", "jotgate/lambda", "jotgate/testing"];
+  const entries = [
+    "jotgate",
+    "jotgate/hono",
+    "jotgate/workers",
+    "jotgate/lambda",
+    "jotgate/testing",
+    "jotgate/express",
+    "jotgate/fastify",
+  ];
   const exported = await Promise.all(entries.map(exportsOf));
   expect(exported).toEqual([
-    "JotgateError createVerifier decode getClaim memoryStore sign",
+    "JotgateError createGate createVerifier decode getClaim memoryStore sign",
     "createApp jotgate",
     "createWorker kvStore",
     "createAuthorizer createEdgeHandler createHandler dynamoStore",
     "createTestIssuer",
+    "jotgate",
+    "jotgate",
   ]);
-  const variants = ["../../dist/entries/index.js", "../../dist/entries/hono.js"];
-  expect(await Promise.all(variants.map(exportsOf))).toEqual(exported.slice(0, 2));
+  const variants = ["../../dist/entries/index.js", "../../dist/entries/hono.js", "../../dist/entries/index.workerd.js"];
+  expect(await Promise.all(variants.map(exportsOf))).toEqual([exported[0], exported[1], exported[0]]);
 });

@@ -84,7 +84,8 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     const { status, statusText } = response;
     // encodeBody keeps workerd from compressing what is compressed already.
     const init = { status, statusText, headers, encodeBody: "manual" };
-    return new Response(response.body, init);
+    const { body } = response;
+    return body && host.relay ? host.relay(request.raw, body, init) : new Response(body, init);
   }
 
   return async (incoming) => {

@@ -1,7 +1,7 @@
 import { JotgateError } from "../../base/errors.ts";
 import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
 import type { ImportedConfig } from "../../config/schema.ts";
-import type { Options } from "../../core/core.ts";
+import { logOf, type Options } from "../../core/core.ts";
 import { type Allowed, ANONYMOUS, type Decision, type Gate } from "../../gate/gate.ts";
 import { foldHeaderName, type GateRequest } from "../../gate/request.ts";
 import { stringifyJson } from "../../token/json.ts";
@@ -39,6 +39,8 @@ export interface Authorizer {
 
 const METHOD_ARN = /^(arn:[^/]+\/[^/]+)\/([^/]+)(\/.*)?$/s;
 const MAX_RESOURCE_LENGTH = 512;
+const POLICY_HAS_NO_HOST =
+  "A policy names a method and a path, but no host. Keep the authorizer's cache off, or add the Host header to its identity sources.";
 const GATEWAYS_OWN_KEYS = ["claims", "principalId", "integrationLatency", "jotgateError"];
 
 function parseArn(arn: string | undefined): { stageArn: string; method: string; path: string } {
@@ -95,6 +97,15 @@ function refusal(event: AuthorizerEvent, error: JotgateError): PolicyResult | Si
   return policy("Deny", event.methodArn as string, "anonymous", context);
 }
 
+/** A policy for one request must not cover those of another rule. */
+function whyNoPolicyFits(arn: string, gate: Gate): string | undefined {
+  if (/[*?]/.test(arn)) return "A policy would read the * or ? in this path as a wildcard.";
+  if (arn.length <= MAX_RESOURCE_LENGTH) return undefined;
+  const start = parseArn(arn.slice(0, MAX_RESOURCE_LENGTH - 1)).path;
+  const isSettled = gate.routes.areSettledBy(start, [undefined, ...gate.routes.patterns.map(({ host }) => host)]);
+  return isSettled ? undefined : "The path is too long for a policy, and its start alone does not decide its rule.";
+}
+
 function reply(
   event: AuthorizerEvent,
   request: GateRequest,
@@ -113,8 +124,9 @@ function reply(
   // The gateway may reuse a policy for other routes, so it covers them only where it is right for them all.
   if (verified && gate.allowsEverywhere(verified))
     return policy("Allow", `${parseArn(arn).stageArn}/*`, principalId, context);
-  if (!/[*?]/.test(arn) || gate.reportOnly) return policy("Allow", arn, principalId, context);
-  const error = new JotgateError("request_invalid", "A policy would read the * or ? in this path as a wildcard.");
+  const fault = gate.reportOnly ? undefined : whyNoPolicyFits(arn, gate);
+  if (!fault) return policy("Allow", arn, principalId, context);
+  const error = new JotgateError("request_invalid", fault);
   gate.logRefusal(request, error);
   return refusal(event, error);
 }
@@ -125,10 +137,15 @@ export function createAuthorizer<const Given = ImportedConfig | ConfigSource>(
   options: Options = {},
 ): Authorizer {
   const core = startLambda(config, options);
+  let hasWarned = false;
   return (async (event: AuthorizerEvent) => {
     if (isScheduledEvent(event)) return refreshKeys(core);
     if (core instanceof JotgateError) throw core;
     const { gate } = core;
+    if (gate.routes.dependOnHost && event.methodArn && !hasWarned) {
+      hasWarned = true;
+      logOf(options)({ level: "warn", event: "config_warning", place: "config.routes", detail: POLICY_HAS_NO_HOST });
+    }
     const request = { ...requestIn(event, gate), passesPreflights: true };
     return reply(event, request, await gate.decide(request), gate);
   }) as Authorizer;

@@ -43,7 +43,10 @@ function checkSize(event: HttpEvent, result: HttpResult): void {
   if (Buffer.byteLength(JSON.stringify(result)) > megabytes * MEGABYTE) throw tooLargeToReturn(megabytes);
 }
 
-function toRequest(event: HttpEvent, { method, path, otherPath, basePath, query, headers }: EventRequest): Request {
+function toRequest(
+  event: HttpEvent,
+  { method, path, otherPath, basePath, query, headers, hosts }: EventRequest,
+): Request {
   const { http, identity, elb, domainName } = event.requestContext ?? {};
   // An ALB appends the address that it saw to what the client claimed, and it alone can speak plain http.
   const address = elb ? headers.get("x-forwarded-for")?.split(",").at(-1)?.trim() : (http ?? identity)?.sourceIp;
@@ -59,7 +62,7 @@ function toRequest(event: HttpEvent, { method, path, otherPath, basePath, query,
   try {
     const init = { method, headers: pairs, body: takesNoBody(method) ? undefined : body };
     const request = new Request(`${scheme}://${host ?? "localhost"}${target}`, init);
-    connections.set(request, { target, otherPath, basePath, address, body: init.body ? undefined : body });
+    connections.set(request, { target, otherPath, basePath, hosts, address, body: init.body ? undefined : body });
     return request;
   } catch {
     throw new JotgateError("request_invalid", "The request has a method or a header that HTTP does not allow.");

@@ -5,12 +5,16 @@ import { startDeployment } from "../../core/deployment.ts";
 import { nodePlatform } from "../node/platform.ts";
 import { dynamoStore } from "./dynamo-store.ts";
 
-/** Lambda freezes once it has answered, so there is no `waitUntil` to leave work to. */
-export function startLambda(config: unknown, options: Options): Core | JotgateError {
+/** Adds the DynamoDB table that JOTGATE_TABLE names, if it is set. */
+export function withTable(options: Options): Options {
   const { env = process.env, now } = options;
   const table = readVariable(env, "JOTGATE_TABLE");
-  const store = options.store ?? (typeof table === "string" ? dynamoStore({ table, env, now }) : undefined);
-  return startDeployment(config, { ...options, store, waitUntil: undefined }, nodePlatform);
+  return typeof table === "string" ? { ...options, store: options.store ?? dynamoStore({ table, env, now }) } : options;
+}
+
+/** Lambda freezes once it has answered, so there is no `waitUntil` to leave work to. */
+export function startLambda(config: unknown, options: Options): Core | JotgateError {
+  return startDeployment(config, { ...withTable(options), waitUntil: undefined }, nodePlatform);
 }
 
 export function isScheduledEvent(event: object): boolean {

@@ -1,19 +1,19 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
 import { takesNoBody } from "../../gate/request.ts";
 import { checkOriginStatus, type OriginRequest } from "../../http/host.ts";
+import { rawPairs } from "./message.ts";
+import { toWebStream } from "./streams.ts";
 
 const WITHOUT_BODY = [204, 205, 304];
 
 function toResponse(message: IncomingMessage, method: string): Response {
-  const { Readable } = process.getBuiltinModule("node:stream");
-  const { statusCode: status = 502, headersDistinct } = message;
-  const headers = Object.entries(headersDistinct).flatMap(([name, values = []]) =>
-    values.map((value): [string, string] => [name, value]),
-  );
+  const { statusCode: status = 502 } = message;
+  const headers = rawPairs(message);
   const hasBody = method !== "HEAD" && !WITHOUT_BODY.includes(status);
   if (!hasBody || status > 599) message.resume();
   checkOriginStatus(status);
-  return new Response(hasBody ? (Readable.toWeb(message) as ReadableStream) : null, { status, headers });
+  return new Response(hasBody ? toWebStream(message) : null, { status, headers });
 }
 
 async function writeBody(body: OriginRequest["body"], outgoing: ClientRequest): Promise<void> {
@@ -24,7 +24,18 @@ async function writeBody(body: OriginRequest["body"], outgoing: ClientRequest): 
   else outgoing.end();
 }
 
-function exchange(originRequest: OriginRequest): Promise<IncomingMessage> {
+/** No Response can have status 101 here, so this one only carries the origin's headers and its socket. */
+function toHandshake(message: IncomingMessage, socket: Duplex, head: Buffer): Response {
+  socket.on("error", () => undefined);
+  if (message.headers.upgrade?.toLowerCase() !== "websocket") {
+    socket.destroy();
+    checkOriginStatus(101);
+  }
+  socket.unshift(head);
+  return Object.assign(new Response(null, { headers: rawPairs(message) }), { webSocket: socket });
+}
+
+function exchange(originRequest: OriginRequest): Promise<[IncomingMessage] | [IncomingMessage, Duplex, Buffer]> {
   const { origin, target, method, headers, body, signal } = originRequest;
   const { request } = process.getBuiltinModule(
     origin.protocol === "https:" ? "node:https" : "node:http",
@@ -32,8 +43,16 @@ function exchange(originRequest: OriginRequest): Promise<IncomingMessage> {
   const fields = Object.fromEntries(headers);
   // Node frames a body of unknown length by itself only for some methods.
   if (body && fields["content-length"] === undefined) fields["transfer-encoding"] = "chunked";
+  if (fields.upgrade) fields.connection = "upgrade";
   return new Promise((resolve, reject) => {
-    const outgoing = request(origin, { path: target, method, headers: fields, signal }, resolve);
+    const outgoing = request(origin, { path: target, method, headers: fields, signal }, (message) =>
+      resolve([message]),
+    );
+    outgoing.on("upgrade", (message, socket, head) => {
+      // An origin may not switch protocols unasked: what followed would pass unchecked.
+      if (!fields.upgrade) socket.destroy();
+      resolve(fields.upgrade ? [message, socket, head] : [message]);
+    });
     outgoing.on("error", (error: NodeJS.ErrnoException) => {
       // A kept-alive socket may have been closed while Lambda was frozen. Safe methods can simply be sent again.
       const mayRetry = outgoing.reusedSocket && error.code === "ECONNRESET" && !body && takesNoBody(method);
@@ -46,5 +65,6 @@ function exchange(originRequest: OriginRequest): Promise<IncomingMessage> {
 
 /** Node's fetch would tidy the path, add headers of its own and decompress the answer. */
 export async function sendWithNodeHttp(request: OriginRequest): Promise<Response> {
-  return toResponse(await exchange(request), request.method);
+  const [message, socket, head] = await exchange(request);
+  return socket ? toHandshake(message, socket, head as Buffer) : toResponse(message, request.method);
 }

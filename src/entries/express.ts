@@ -1,0 +1,1 @@
+export { jotgate } from "../platforms/node/express.ts";

@@ -1,0 +1,96 @@
+import type { JotgateError } from "../base/errors.ts";
+import { type Env, variablesIn } from "../config/load.ts";
+import { type Core, createCore, type Options, type Platform } from "../core/core.ts";
+import { reportBadConfig } from "../core/deployment.ts";
+import type { Allowed, Gate } from "../gate/gate.ts";
+import { joinTarget } from "../gate/request.ts";
+import type { WaitUntil } from "../keys/cache/source.ts";
+import type { JwtPayload } from "../token/decode.ts";
+import { toPlain } from "../token/json.ts";
+import { answerInstead, type Incoming, type RequestContext, toIncoming } from "./exchange.ts";
+import { problemResponse } from "./problem.ts";
+
+export type GateResult<Claims = JwtPayload> =
+  | {
+      ok: true;
+      /** Use this from here on: it has the identity headers, and not the client's copies of them. */
+      request: Request;
+      /** Absent where the request passes with no identity. */
+      payload?: Claims;
+      /** The name of the entry that accepted the token. */
+      issuer?: string;
+      /** The CORS headers to put on your answer. */
+      headers: Headers;
+    }
+  | {
+      ok: false;
+      /** The answer to send: a refusal, a redirect to log in, or the answer to a preflight. */
+      response: Response;
+      /** Absent for a preflight. */
+      error?: JotgateError;
+    };
+
+export interface RequestGate<Claims = JwtPayload> {
+  /**
+   * Applies the whole policy, routes included, and leaves the body unread. A refusal is a result, not a rejection.
+   * On Workers, `env` and `context` are found by themselves unless the bundler lacks the `workerd` condition.
+   */
+  check(request: Request, env?: Env, context?: { waitUntil: WaitUntil }): Promise<GateResult<Claims>>;
+}
+
+function rewrittenRequest(gate: Gate, { raw, path, query }: Incoming, decision: Allowed): Request {
+  const kept = gate.rewrite([...raw.headers], query, decision);
+  // A body that an earlier middleware has read is in that framework's own cache, and cannot be handed on.
+  const source = raw.bodyUsed ? new Request(raw.url, { method: raw.method, signal: raw.signal }) : raw;
+  const moved =
+    kept.query === query ? source : new Request(new URL(raw.url).origin + joinTarget(path, kept.query), source);
+  return new Request(moved, { headers: kept.headers });
+}
+
+/** The gate for anything that has a Request. */
+export class RequestChecker {
+  readonly #compile: (env: Env | undefined) => Core;
+  readonly #options: Options;
+  #core: Core | undefined;
+
+  constructor(platform: Platform, config: unknown, options: Options = {}) {
+    this.#options = options;
+    this.#compile = (env) => createCore(config, { ...options, env: options.env ?? env }, platform);
+    // A Worker's bindings arrive with its first request. Until then the config is checked if it needs none of them.
+    if (options.env || platform.env) this.#core = this.#compile(undefined);
+    else if (variablesIn(config).length === 0) createCore(config, { ...options, log() {} }, platform);
+  }
+
+  /** There once a request has passed. */
+  get gate(): Gate | undefined {
+    return this.#core?.gate;
+  }
+
+  async check<Claims>(context: RequestContext & { env: unknown }): Promise<GateResult<Claims>> {
+    try {
+      this.#core ??= this.#compile(context.env as Env | undefined);
+    } catch (thrown) {
+      const error = reportBadConfig(thrown, this.#options);
+      return { ok: false, response: problemResponse(error), error };
+    }
+    const { gate } = this.#core;
+    const incoming = toIncoming(context, this.#options);
+    const decision = await gate.decide(incoming);
+    if (decision.outcome !== "allow") {
+      const response = answerInstead(gate, incoming, decision);
+      return { ok: false, response, ...(decision.outcome === "refuse" && { error: decision.error }) };
+    }
+    const { verified } = decision;
+    return {
+      ok: true,
+      request: gate.rewritesRequests ? rewrittenRequest(gate, incoming, decision) : incoming.raw,
+      ...(verified && { payload: toPlain(verified.payload) as Claims, issuer: verified.issuer.name }),
+      headers: new Headers(gate.cors?.headers(incoming)),
+    };
+  }
+}
+
+export function createGateOn<Claims>(platform: Platform, config: unknown, options?: Options): RequestGate<Claims> {
+  const checker = new RequestChecker(platform, config, options);
+  return { check: (raw, env, executionCtx) => checker.check({ req: { raw }, env, executionCtx }) };
+}
