@@ -13,6 +13,15 @@ const write = (name, content) => writeFileSync(join(folder, name), content) ?? n
 const KEY = ["--iss", "me", "--aud=api", "--secret-file", write("secret", SECRET)];
 const forever = await sign({ iss: "me", aud: "api" }, { secret: SECRET });
 const TWO_FAULTS = write("two.json", '{ "issuers": [{ "issuer": "a", "audiance": "a" }], "rotues": [] }');
+const BY_HOST = write("host.json", '{ "routes": [{ "host": "a.test", "path": "/*" }] }');
+const REFERS_TO_UNSET = write(
+  "unset.json",
+  JSON.stringify({
+    issuers: [{ name: "staff", issuer: "a", audience: "a", secret: { env: "UNSET" } }],
+    routes: [{ path: "/a", anyOf: [{ issuers: ["staff"] }], origin: "https://a.test" }],
+    proxy: { origin: "https://b.test", headers: { "x-key": { env: "UNSET" } } },
+  }),
+);
 
 test.each([
   [2, /Did you mean decode\?/, ["decod"]],
@@ -26,6 +35,11 @@ test.each([
   [2, /^jotgate: --secret-file: .*--allow-short-secret/, ["sign", "{}", "--secret-file", write("short", "a")]],
   [2, /^jotgate: --alg: /, ["sign", "{}", ...KEY, "--alg", "none"]],
   [2, /^jotgate: --issuer: .*--discovery-url, --key or --secret-file/, ["check", "--iss", "a", "--aud", "a"]],
+  [2, /--any-scope needs --scope/, ["verify", forever, ...KEY, "--any-scope"]],
+  [1, /"expected":\{"anyOf":\["a","b"\]/, ["explain", forever, ...KEY, "--scope=a", "--scope=b", "--any-scope"]],
+  [2, /give a host/, ["explain", forever, "--config", BY_HOST, "--path", "/a"]],
+  [1, /"host":"a.test"/, ["explain", forever, "--config", BY_HOST, "--path", "/a", "--host", "a.test"]],
+  [0, /"unchecked":\["config.issuers\[0\].secret"/, ["check", "--offline", "--strict", REFERS_TO_UNSET]],
   [2, /go with --key/, ["sign", "{}", "--no-exp"]],
   [2, /--expires-in takes/, ["sign", "{}", ...KEY, "--expires-in", "soon"]],
   [2, /--no-exp goes with neither/, ["sign", '{"exp":1}', ...KEY, "--no-exp"]],

@@ -15,10 +15,28 @@ const SOURCES = {
     export const refreshed = createHandler()(schedule);
     export const edge: aws.CloudFrontRequestHandler = createEdgeHandler({});`,
   ],
+  frameworks: [
+    "node",
+    `import express from "express";
+    import Fastify from "fastify";
+    import { jotgate } from "jotgate/express";
+    import { jotgate as plugin } from "jotgate/fastify";
+    express().use(jotgate({})).use("/a", jotgate({})).get("/:id", jotgate({}), (req, res) => void res.send(req.auth?.sub + req.params.id));
+    Fastify().register(plugin, { config: { routes: [{ path: "/a", auth: "none" }] } }).get("/", async (request) => request.auth?.sub);
+    Fastify({ http2: true }).register(plugin, { config: "{}", options: { now: Date.now } });`,
+  ],
   workers: [
     "@cloudflare/workers-types",
     `import { createVerifier } from "jotgate";
+    import { createGate } from "jotgate";
     import { createWorker, kvStore } from "jotgate/workers";
+    const gate = createGate<{ team: string }>({});
+    export const plain: ExportedHandler<Env> = {
+      async fetch(request, env, context) {
+        const result = await gate.check(request, env, context);
+        return result.ok ? new Response(result.payload?.team, { headers: result.headers }) : result.response;
+      },
+    };
     interface Env { KEYS: KVNamespace }
     declare const env: Env;
     export const verifier = createVerifier({}, { env, fetch, store: kvStore(env.KEYS) });

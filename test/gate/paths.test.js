@@ -1,59 +1,57 @@
-import { posix } from "node:path";
 import * as fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { startOrigin } from "../support/http.js";
-import { onPlatforms } from "../support/platforms.js";
+import { onPlatforms, onServer } from "../support/platforms.js";
 import { propertyOptions } from "../support/property.js";
 import { ISSUER, mint } from "../support/tokens.js";
+import { decoded, ORIGINS, paths, spelled } from "./spellings.js";
 
-const decoded = (path) => path.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
-const withoutParams = (path) => path.replace(/;[^/]*/g, "");
-const byUrl = (path) => URL.parse(path, "http://origin.test")?.pathname ?? path;
-
-/** How real servers resolve a path, written apart from the gate and with other tools. */
-const ORIGINS = {
-  literal: (path) => path,
-  "URL standard": byUrl,
-  "URL standard, then decoded": (path) => decoded(byUrl(path)),
-  "decoded, then URL standard": (path) => byUrl(decoded(path)),
-  WSGI: decoded,
-  nginx: (path) => posix.normalize(decoded(path)),
-  "nginx twice": (path) => posix.normalize(decoded(posix.normalize(decoded(path)))),
-  Tomcat: (path) => posix.normalize(decoded(withoutParams(path))),
-  "nginx, then Tomcat": (path) => posix.normalize(decoded(withoutParams(posix.normalize(decoded(path))))),
-  IIS: (path) => posix.normalize(decoded(path).replaceAll("\\", "/")),
-  Go: (path) => posix.normalize(path),
-};
 const isProtected = (path) => /^\/admin(\/|$)|^\/files\/private\/?$/i.test(path);
 
-const spelled = (word) =>
+const hosts = fc.oneof(
+  fc.constantFrom("ops.test", "www.test"),
   fc
     .tuple(
-      ...[...word].map((letter) => {
-        const hex = letter.charCodeAt(0).toString(16);
-        return fc.oneof(
-          { weight: 12, arbitrary: fc.constant(letter) },
-          fc.constantFrom(letter.toUpperCase(), `%${hex}`, `%25${hex}`),
-        );
-      }),
+      fc.constantFrom("", "", "", "www.test@", "www.test,", "a."),
+      spelled("ops.test"),
+      fc.constantFrom("", "", ".", ":443", ".:1", ":", "..", ":1@www.test", ",www.test", "#.www.test", "\\.www.test"),
     )
-    .map((letters) => letters.join(""));
-const dots = fc.constantFrom("..", "..", ".", "%2e%2e", ".%2E", "%252e%252e", "");
-const segment = fc.oneof(spelled("admin"), spelled("files"), spelled("private"), fc.constant("x"), dots, dots);
-const separator = fc.oneof(
-  { weight: 5, arbitrary: fc.constant("/") },
-  fc.constantFrom("//", "%2f", "%2F", "\\", "%5c", "%252F", ";a=1/", ";/", "%3B/", "%09/", "%3F/"),
+    .map((parts) => parts.join("")),
 );
-const paths = fc
-  .tuple(
-    fc.constantFrom("/", "/files/"),
-    fc.array(fc.tuple(segment, separator), { maxLength: 4 }),
-    segment,
-    fc.constantFrom("", "", "/", ";x", "%23"),
-  )
-  .map(([start, middle, last, end]) => start + middle.flat().join("") + last + end);
+/** How real servers pick a site. */
+const HOST_READERS = [
+  (host) => URL.parse(`http://${host}`)?.hostname ?? "",
+  (host) => host.split(",")[0].split(":")[0],
+  (host) => host.split(",").at(-1).trim().split(":")[0],
+];
+const namesOps = (host) => HOST_READERS.some((read) => /^ops\.test\.*$/i.test(read(host)));
 
-onPlatforms((platform) => {
+const elsewhere = fc
+  .array(
+    fc.constantFrom(
+      "/",
+      "\\",
+      "%2f",
+      "%5C",
+      "%252F",
+      "%09",
+      "%0a",
+      ".",
+      "..",
+      "%2e",
+      "@",
+      ":",
+      ";",
+      "%20",
+      "evil.test",
+      "https:",
+      "$&",
+    ),
+    { maxLength: 6 },
+  )
+  .map((pieces) => `/${pieces.join("")}evil.test`);
+
+function suite(platform) {
   async function setUp() {
     const origin = await startOrigin();
     onTestFinished(origin.close);
@@ -80,6 +78,71 @@ onPlatforms((platform) => {
     expect(Math.min(counts.passed, counts.refused)).toBeGreaterThan(200);
   });
 
+  test("no spelling of a host or path reaches an origin without that origin's rule", {
+    timeout: 3_600_000,
+  }, async () => {
+    const [usual, ops, admin] = await Promise.all([startOrigin(), startOrigin(), startOrigin()]);
+    for (const { close } of [usual, ops, admin]) onTestFinished(close);
+    const routes = [
+      { host: "ops.test", path: "/*", scopes: ["ops"], origin: ops.url },
+      { path: "/admin/*", scopes: ["admin"], origin: admin.url },
+      { path: "/files/private", scopes: ["admin"], origin: admin.url },
+      { path: "/*", auth: "none" },
+    ];
+    const apps = await Promise.all(
+      [0, 1].map((trustedHops) =>
+        platform.deploy({ issuers: [ISSUER], routes, proxy: { origin: usual.url, trustedHops } }),
+      ),
+    );
+    const tokens = { ops: await mint({ scope: "ops" }), admin: await mint({ scope: "admin" }) };
+    const reachedAll = new Set();
+    const requests = [
+      fc.oneof(paths, fc.constant("/admin/x")),
+      hosts,
+      fc.option(hosts),
+      fc.constantFrom("ops", "admin", undefined),
+      fc.nat(1),
+    ];
+    const property = fc.asyncProperty(...requests, async (path, host, claimed, scope, hops) => {
+      await apps[hops].request(path, {
+        token: tokens[scope],
+        headers: { host, ...(claimed && { "x-forwarded-host": claimed }) },
+      });
+      for (const [name, { seen }] of Object.entries({ usual, ops, admin })) {
+        const reached = seen.pop();
+        if (!reached) continue;
+        reachedAll.add(name);
+        const isAdmins = Object.values(ORIGINS).some((read) => isProtected(read(reached.url)));
+        const owner = namesOps(reached.headers["x-forwarded-host"]) ? "ops" : isAdmins ? "admin" : name;
+        expect([name, name === "usual" ? name : scope]).toEqual([owner, owner]);
+      }
+    });
+    await fc.assert(property, propertyOptions(500));
+    expect(reachedAll.size).toBe(3);
+  });
+
+  test("no redirect to log in can be steered to another site", { timeout: 3_600_000 }, async () => {
+    const routes = [{ path: "/*", loginUrl: "https://login.test/?next={url}" }];
+    const app = await platform.deploy({ routes, proxy: { origin: "http://127.0.0.1:1" } });
+    const returns = new Set();
+    const property = fc.asyncProperty(elsewhere, fc.constantFrom("", "?a=1&next=//evil.test"), async (path, query) => {
+      const { status, headers } = await app.request(path + query, {
+        headers: { accept: "text/html", host: "evil.test" },
+      });
+      if (status === 400) return;
+      const login = new URL(headers.location);
+      const next = login.searchParams.get("next");
+      returns.add(next);
+      expect([login.origin, [...login.searchParams.keys()]]).toEqual(["https://login.test", ["next"]]);
+      // The login page may redirect to it as it is, or after decoding or tidying it.
+      for (const target of [next, decoded(next), decoded(decoded(next)), new URL(next, "https://app.test").pathname]) {
+        expect([target, new URL(target, "https://app.test").host]).toEqual([target, "app.test"]);
+      }
+    });
+    await fc.assert(property, propertyOptions(300));
+    expect(returns.size).toBeGreaterThan(50);
+  });
+
   test.each([
     "/files/a%2Fb",
     "/files/a%20b%2fc.tar.gz",
@@ -91,4 +154,7 @@ onPlatforms((platform) => {
     "/.well-known/x",
     "/administrator",
   ])("%s passes unchanged", async (path) => expect((await (await setUp()).app.request(path)).json.url).toBe(path));
-});
+}
+
+onPlatforms(suite);
+onServer(suite);

@@ -1,9 +1,21 @@
 import { CLAIMS, ISSUER, JWE, mint, NOW, SECRET, signedByHand, tamper } from "../support/tokens.js";
 
+const LOGIN = "https://login.test/?next=";
+const STAFF = { ...ISSUER, name: "staff", issuer: "https://staff.test" };
+
 export const POLICY = {
-  issuers: [ISSUER],
+  issuers: [ISSUER, STAFF],
   token: [{ header: "authorization" }, { cookie: "session" }, { query: "access_token" }],
   routes: [
+    { path: "/staff/*", issuers: ["staff"] },
+    { path: "/stats/*", scopes: { anyOf: ["read", "stats"] } },
+    {
+      path: "/notes/:id/*",
+      scopes: ["read"],
+      anyOf: [{ claims: { ".sub": { param: "id" } } }, { issuers: ["staff"] }],
+    },
+    { path: "/billing/*", anyOf: [{ scopes: ["read", "write"] }, { scopes: ["billing"] }] },
+    { path: "/app/*", claims: { ".roles": "admin" }, loginUrl: `${LOGIN}{url}` },
     { path: "/public/secret", scopes: ["secret"] },
     { path: "/public/*", auth: "none" },
     { path: "/feed", auth: "optional" },
@@ -22,7 +34,25 @@ export const POLICY = {
     { path: "/site/teams/:id/keys" },
     { path: "/site/*", auth: "none" },
   ],
-  forward: { headers: { "x-user-id": ".sub", "X-Roles": "https://example.com/roles" } },
+  forward: {
+    headers: {
+      "x-user-id": ".sub",
+      "X-Roles": "https://example.com/roles",
+      "x-groups": { claim: ".groups", join: "," },
+    },
+  },
+};
+
+/** A policy of its own, because host rules refuse every request on a front that shows no host. */
+export const HOST_POLICY = {
+  ...POLICY,
+  routes: [
+    { host: "ops.test", path: "/status", auth: "none" },
+    { host: "OPS.test.", path: "/*", issuers: ["staff"] },
+    { host: "*.tenants.test", path: "/admin/*", claims: { ".roles": "admin" } },
+    { host: "bücher.test", path: "/*", issuers: ["staff"] },
+    { host: "www.test", path: "/*", auth: "none" },
+  ],
 };
 
 const DEVICE = "urn:jotgate:device:d1";
@@ -37,16 +67,19 @@ const admin = await mint({
 const reader = await mint({ sub: "rita", roles: ["admin"], scp: ["read"] });
 const piped = await mint({ sub: "auth0|7" });
 const device = await mint({ sub: DEVICE });
+const staff = await mint({ iss: STAFF.issuer, sub: "sam", scope: "read" });
 const expired = await mint({ exp: NOW - 100 });
 
 const alice = { "x-user-id": "alice" };
 const root = { "x-user-id": "root", "x-roles": '["a","b"]' };
 const rita = { "x-user-id": "rita" };
+const sam = { "x-user-id": "sam" };
+const page = { accept: "text/html,application/xhtml+xml,*/*;q=0.8" };
 const nobody = {};
 const forged = { "x-user-id": "root", X_User_Id: "root", "x_user-id": "root", "x-roles": "admin" };
 
 /**
- * [request line, what it carries, the identity or the refusal, what a front must keep to carry it].
+ * [request line, what it carries, the identity or the refusal or where to log in, what a front must keep to carry it].
  * "escapes": a path that an HTTP API would decode.
  * "raw": a path that workerd and the URL standard would tidy. "headers": more than the Authorization header.
  */
@@ -169,14 +202,89 @@ export const TABLE = [
     { token: user, headers: { "x-original-uri": "/public/a", "x-forwarded-uri": "/public/a" } },
     "claim_refused",
   ],
-].map(([line, init, expected, needs], index) => {
-  const [method, target] = line.split(" ");
-  return { title: `${index}: ${line.slice(0, 40)}`, target, init: { ...init, method }, expected, needs };
+  ["GET /staff/a", { token: staff }, sam],
+  ["GET /staff/a", { token: admin }, "claim_refused"],
+  ["GET /orders", { token: staff }, sam],
+  ["GET /stats", { token: reader }, rita],
+  ["GET /stats", { token: await mint({ scope: "a stats" }) }, alice],
+  ["GET /stats", { token: user }, "scope_missing"],
+  ["GET /notes/rita", { token: reader }, rita],
+  ["GET /notes/rita", { token: staff }, sam],
+  ["GET /notes/sam", { token: reader }, "claim_refused"],
+  ["GET /notes/rita/..%2Fsam", { token: reader }, "claim_refused"],
+  ["GET /notes/alice", { token: user }, "scope_missing"],
+  ["GET /billing", { token: admin }, root],
+  ["GET /billing", { token: reader }, "scope_missing"],
+  [
+    "GET /a",
+    { token: await mint({ groups: ["a,admin", "ü 5%", 7, ""] }) },
+    { ...alice, "x-groups": "a%2Cadmin,%C3%BC 5%25,7" },
+  ],
+  ["GET /a", { token: await mint({ groups: "a,admin" }) }, { ...alice, "x-groups": "a%2Cadmin" }],
+  ["GET /a", { token: await mint({ groups: [] }), headers: { "x-groups": "admin" } }, alice],
+  ["GET /app/a?b=1", { headers: page }, login("token_missing", "%2Fapp%2Fa%3Fb%3D1")],
+  ["GET /app/a", { token: expired, headers: page }, login("token_expired", "%2Fapp%2Fa")],
+  [`GET /app?access_token=${expired}&b=1`, { headers: page }, login("token_expired", "%2Fapp%3Fb%3D1"), "headers"],
+  ["GET //app/a", { headers: page }, login("token_missing", "%2F")],
+  ["GET /app/a", { token: user, headers: page }, "claim_refused"],
+  ["GET /app/a", { token: admin, headers: page }, root],
+  ["GET /app/a", { headers: { accept: "*/*" } }, "token_missing"],
+  ["GET /app/a", { headers: { accept: "application/json, text/html;q=0" } }, "token_missing"],
+  ["POST /app/a", { headers: page }, "token_missing"],
+  ["GET /orders", { headers: page }, "token_missing"],
+].map(toRow);
+
+/** "claims": a header that names a second host, which the proxy removes and a gateway replaces. */
+export const HOST_TABLE = [
+  ["GET /a www.test", {}, nobody],
+  ["GET /a WWW.Test:8443", {}, nobody],
+  ["GET /a a.www.test", {}, "token_missing"],
+  ["GET /a other.test", { token: user }, alice],
+  ["GET /status ops.test", {}, nobody],
+  ["GET /a ops.test", { token: staff }, sam],
+  ["GET /a ops.test", { token: user }, "claim_refused"],
+  ["GET /a OPS.TEST", { token: user }, "claim_refused"],
+  ["GET /a ops.test.:8443", { token: user }, "claim_refused"],
+  ["GET /a xops.test", { token: user }, alice],
+  ["GET /a xn--bcher-kva.test", { token: user }, "claim_refused"],
+  ["GET /admin a.tenants.test", { token: user }, "claim_refused"],
+  ["GET /ADMIN a.b.tenants.test", { token: user }, "claim_refused"],
+  ["GET /admin a.tenants.test", { token: admin }, root],
+  ["GET /admin tenants.test", { token: user }, alice],
+  ["GET /admin xtenants.test", { token: user }, alice],
+  ["GET /a www.test", { headers: { "x-forwarded-host": "ops.test" } }, "token_missing", "claims"],
+  ["GET /a www.test", { token: user, headers: { forwarded: 'for=a;Host="ops.test:1"' } }, "claim_refused", "claims"],
+  ["GET /a www.test", { token: staff, headers: { "x-forwarded-host": "www.test, ops.test" } }, sam, "claims"],
+  ["GET /a ops.test", { token: user, headers: { "x-forwarded-host": "www.test" } }, "claim_refused"],
+].map(toRow);
+
+function login(code, next) {
+  return [code, LOGIN + next];
+}
+
+function toRow([line, init, expected, needs], index) {
+  const [method, target, host] = line.split(" ");
+  const headers = { ...init.headers, ...(host && { host }) };
+  return { title: `${index}: ${line.slice(0, 40)}`, target, init: { ...init, headers, method }, expected, needs };
+}
+
+/** What a front should give for a row. */
+export function outcomeOf(expected, canRedirect) {
+  if (typeof expected === "string") return { status: statusOf(expected), code: expected };
+  if (!Array.isArray(expected)) return { identity: expected };
+  const [code, location] = expected;
+  return canRedirect ? { status: 302, code, location } : { status: 401, code };
+}
+
+export const refusalIn = ({ status, headers }) => ({
+  status,
+  code: headers["x-jotgate-error"],
+  location: headers.location,
 });
 
 /** Every spelling of the identity headers that `headers` holds. */
 export function identityIn(headers) {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => /^x.(user.id|roles)$/i.test(name)));
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => /^x.(user.id|roles|groups)$/i.test(name)));
 }
 
-export const statusOf = (code) => (["scope_missing", "claim_refused"].includes(code) ? 403 : 401);
+const statusOf = (code) => (["scope_missing", "claim_refused"].includes(code) ? 403 : 401);

@@ -4,11 +4,13 @@ import { userInfo } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
-import { identityIn, POLICY, statusOf, TABLE } from "../gate/table.js";
+import { HOST_POLICY, HOST_TABLE, identityIn, outcomeOf, POLICY, refusalIn, TABLE } from "../gate/table.js";
 import { codeBlocks } from "../support/docs.js";
 import { freePort, listen, send, startOrigin } from "../support/http.js";
+import { installOnNode20 } from "../support/packed.js";
 import { eventually, startProcess, useFolder } from "../support/process.js";
-import { mint } from "../support/tokens.js";
+import { startServe } from "../support/serve.js";
+import { mint, NOW } from "../support/tokens.js";
 import { useWorkerd } from "../support/workerd.js";
 
 const SITE = "https://site.test";
@@ -41,50 +43,87 @@ const GATEWAYS = {
   },
 };
 
-describe.each(Object.keys(GATEWAYS))("%s", (name) => {
-  let origin;
-  let relay;
-  let gateway;
-  let url;
-  beforeAll(async () => {
-    origin = await startOrigin();
-    const app = await workerd.deploy({
-      ...POLICY,
-      cors: { origins: [SITE], credentials: true },
-      forward: JSON.parse(codeBlocks("docs/gateways.md", "json")[0]).forward,
-    });
+let node20;
+const CHECKERS = {
+  async workerd(config) {
+    const app = await workerd.deploy(config);
     // Adds only the headers that pick the test's instance and clock.
-    relay = await listen(async (request, response) => {
-      const { status, headers, body } = await app.request(request.url, {
-        method: request.method,
-        headers: request.headers,
-      });
-      response.writeHead(status, headers).end(body);
+    const { port, close } = await listen(async ({ url, method, headers }, response) => {
+      const answer = await app.request(url, { method, headers });
+      response.writeHead(answer.status, answer.headers).end(answer.body);
     });
-    const ports = { 8080: await freePort(), 8787: relay.port, 9000: origin.port };
-    gateway = GATEWAYS[name]((config) => config.replace(/\b(8080|8787|9000)\b/g, (port) => ports[port]));
-    url = `http://127.0.0.1:${ports[8080]}`;
-    await eventually(() => send(url, "/").catch(() => Promise.reject(new Error(gateway.output))));
+    return { port, stop: close };
+  },
+  async "the packed jotgate serve on Node 20"(config) {
+    node20 ??= await installOnNode20(folder);
+    const [node, jotgate] = node20;
+    const command = [node, "--import", `data:text/javascript,Date.now=()=>${NOW}000`, jotgate];
+    const { url, stop } = await startServe(folder, config, { command });
+    return { port: new URL(url).port, stop };
+  },
+};
+const PAIRS = Object.keys(GATEWAYS).flatMap((name) => Object.keys(CHECKERS).map((checker) => [name, checker]));
+
+function useGateway(name, checkerName, policy) {
+  const site = {};
+  let running;
+  beforeAll(async () => {
+    site.origin = await startOrigin();
+    const { forward } = JSON.parse(codeBlocks("docs/gateways.md", "json")[0]);
+    const checker = await CHECKERS[checkerName]({ ...policy, cors: { origins: [SITE], credentials: true }, forward });
+    const ports = { 8080: await freePort(), 8787: checker.port, 9000: site.origin.port };
+    const gateway = GATEWAYS[name]((config) => config.replace(/\b(8080|8787|9000)\b/g, (port) => ports[port]));
+    running = [gateway, checker];
+    site.url = `http://127.0.0.1:${ports[8080]}`;
+    await eventually(() => send(site.url, "/").catch(() => Promise.reject(new Error(gateway.output))));
+    site.origin.seen.length = 0;
   });
   afterAll(async () => {
-    await gateway.stop();
-    origin.close();
-    relay.close();
+    for (const { stop } of running) await stop();
+    site.origin.close();
   });
+  site.outcome = async (target, init) => {
+    const answer = await send(site.url, target, init);
+    const reached = site.origin.seen.pop();
+    return reached ? { identity: identityIn(reached.headers) } : refusalIn(answer);
+  };
+  return site;
+}
 
-  async function outcome(target, init) {
-    const { status, headers } = await send(url, target, init);
-    const reached = origin.seen.pop();
-    return reached ? { identity: identityIn(reached.headers) } : { status, code: headers["x-jotgate-error"] };
-  }
-
-  test.each(TABLE)("$title", async ({ target, init, expected }) => {
-    if (typeof expected === "string")
-      return expect(await outcome(target, init)).toEqual({ status: statusOf(expected), code: expected });
-    // The docs forward .roles, where the table's policy forwards another claim.
-    const roles = ["root", "rita"].includes(expected["x-user-id"]) && { "x-roles": '["admin"]' };
-    expect(await outcome(target, init)).toEqual({ identity: { ...expected, ...roles } });
+function decides(table, name, { outcome }) {
+  // The docs forward .roles, where the table's policy forwards other claims.
+  const rows = table.filter(({ init, expected }) => !expected["x-groups"] && !init.headers["x-groups"]);
+  test.each(rows)("$title", async ({ target, init, expected }) => {
+    const roles = ["root", "rita"].includes(expected["x-user-id"]) && { ...expected, "x-roles": '["admin"]' };
+    expect(await outcome(target, init)).toEqual(outcomeOf(roles || expected, name !== "nginx"));
   });
+}
+
+describe.each(PAIRS)("%s asking %s, by host", (name, checker) => {
+  const site = useGateway(name, checker, HOST_POLICY);
+  decides(
+    HOST_TABLE.filter(({ init, needs }) => needs !== "claims" || init.headers.forwarded),
+    name,
+    site,
+  );
+
+  test("the origin hears of the host that was judged, and of no other", async () => {
+    const headers = { host: "ops.test", "x-forwarded-host": "ops.test", "x-original-host": "www.test" };
+    expect((await site.outcome("/a", { headers })).status).toBe(401);
+    await send(site.url, "http://www.test/a", { headers: { ...headers, "x-original-host": "" } });
+    expect(site.origin.seen.pop().headers).toMatchObject({ host: "www.test", "x-forwarded-host": "www.test" });
+  });
+});
+
+describe.each(PAIRS)("%s asking %s", (name, checker) => {
+  const site = useGateway(name, checker, POLICY);
+  const { outcome } = site;
+  let origin;
+  let url;
+  beforeAll(() => {
+    ({ origin, url } = site);
+  });
+  decides(TABLE, name, site);
 
   test("no spelling of a client's identity header gets through", async () => {
     const headers = { "X-USER-ID": ["root", "root"], "X.User.Id": "root", x_roles: "admin", "x-roles": "admin" };

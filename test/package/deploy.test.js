@@ -131,14 +131,21 @@ describe.each(["start", "start:lambda"])("npm run %s", (script) => {
     const demo = startProcess("npm", ["run", script, "--ignore-scripts"], { env: { PORT: port } });
     onTestFinished(demo.stop);
     await eventually(() => expect(demo.output).toContain("Ctrl-C stops"));
-    const [verify, decode] = demo.output.match(/^curl .*/gm);
+    const [verify, decode, ...throughGate] = demo.output.match(/^curl .*/gm);
     expect(JSON.parse(await mustRun("sh", ["-c", verify]))).toMatchObject({ valid: true, issuer: "demo" });
     expect(JSON.parse(await mustRun("sh", ["-c", decode]))).toMatchObject({ verified: false, result: "admin" });
     const example = decode.replace(/\.[\w-]+","claimPath":"[^"]+"/, '.signature","claimPath":".sub"');
     expect(JSON.parse(await mustRun("sh", ["-c", example]))).toMatchObject({ signature: "signature", result: "alice" });
     expect(demo.output).not.toMatch(/store_failed|warning/);
 
-    if (script === "start:lambda") {
+    if (script === "start") {
+      const answers = await Promise.all(throughGate.map((line) => mustRun("sh", ["-c", line])));
+      expect(answers).toEqual(
+        [/ 200 .*"user":"alice"/s, / 401 .*token_missing/s, / 403 .*claim_refused/s].map((text) =>
+          expect.stringMatching(text),
+        ),
+      );
+    } else {
       const whoami = (token) => send(`http://127.0.0.1:${port}`, "/.jotgate/whoami", { token });
       expect((await whoami(/Bearer ([^']+)/.exec(verify)[1])).json).toMatchObject({ sub: "alice", roles: '["admin"]' });
       expect([(await whoami()).status, (await whoami("a.b.c")).status]).toEqual([401, 401]);

@@ -1,8 +1,9 @@
 import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { delimiter, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
 import { freePort, send } from "../support/http.js";
+import { USER_ENV as env } from "../support/packed.js";
 import { eventually, mustRun, run, startProcess, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
 
@@ -11,20 +12,6 @@ vi.setConfig({ testTimeout: 900_000, hookTimeout: 300_000 });
 const root = useFolder();
 const repository = join(root, "repository");
 const tarball = join(root, "jotgate.tgz");
-
-/** A user's shell: the machine's own Node, and nothing of this checkout's. */
-const env = {
-  ...Object.fromEntries(
-    Object.keys(process.env)
-      .filter((name) => /^(npm_(?!config_(registry|.*proxy|cafile))|NODE$|INIT_CWD)/.test(name))
-      .map((name) => [name, undefined]),
-  ),
-  PATH: process.env.PATH.split(delimiter)
-    .filter((folder) => !folder.includes("node_modules"))
-    .join(delimiter),
-  WRANGLER_SEND_METRICS: "false",
-  CLOUDFLARE_CF_FETCH_ENABLED: "false",
-};
 
 async function install(name, ...packages) {
   const cwd = join(root, name);

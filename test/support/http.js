@@ -50,7 +50,13 @@ export function send(base, path, init) {
   const { method, headers, body } = normalise(init);
   return new Promise((resolve, reject) => {
     const length = body && { "content-length": body.length };
-    const options = { path, method, headers: { ...length, ...headers }, agent: false, maxHeaderSize: 1 << 20 };
+    const options = {
+      path,
+      method,
+      headers: init?.rawHeaders ?? { ...length, ...headers },
+      agent: false,
+      maxHeaderSize: 1 << 20,
+    };
     const outgoing = request(base, options, (response) => {
       response
         .toArray()

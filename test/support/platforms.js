@@ -3,6 +3,7 @@ import { afterAll, beforeAll, describe } from "vitest";
 import { startDynamoDb } from "../../scripts/dynamodb.ts";
 import { fromResult, HTTP_FRONTS } from "./events.js";
 import { listen, send } from "./http.js";
+import { useServer } from "./server.js";
 import { createClock } from "./tokens.js";
 import { useWorkerd } from "./workerd.js";
 
@@ -59,4 +60,15 @@ export function onPlatforms(suite, fronts = ["Function URL"]) {
   for (const front of fronts) describe(`Lambda, ${front}`, () => suite(useLambda(front)));
 }
 
-export const onEveryFront = (suite) => onPlatforms(suite, Object.keys(HTTP_FRONTS));
+export const onServer = (suite) => describe("serve", () => suite(useServer()));
+
+export function onEveryFront(suite) {
+  onPlatforms(suite, Object.keys(HTTP_FRONTS));
+  onServer(suite);
+}
+
+/** The platforms that stream, and pass WebSockets. */
+export function onStreamingPlatforms(suite) {
+  describe("workerd", () => suite(useWorkerd()));
+  onServer(suite);
+}

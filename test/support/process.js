@@ -40,7 +40,7 @@ export function startProcess(command, args, { env, ...options } = {}) {
     stdio: ["ignore", "pipe", "pipe"],
   });
   const closed = once(child, "close");
-  const running = { output: "", pid: child.pid };
+  const running = { output: "", pid: child.pid, closed };
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (running.output += chunk));
   running.stop = async () => {
     if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, "SIGINT");

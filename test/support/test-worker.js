@@ -1,7 +1,7 @@
 // The shipped Worker, with a control route that makes instances and injects their clock, log and store faults.
 import { Hono } from "hono";
 import { Hono as Hono5 } from "hono5";
-import { createVerifier, sign } from "jotgate";
+import { createGate, createVerifier, sign } from "jotgate";
 import { jotgate } from "jotgate/hono";
 import { createWorker, kvStore } from "jotgate/workers";
 import { readKeySet } from "../../dist/keys/forms/key-set.js";
@@ -27,12 +27,33 @@ function withMiddleware(App, config, options) {
   return app.all("*", (c) => c.json({ headers: c.req.header(), url: c.req.url, payload: c.var.jwtPayload }));
 }
 
+function withGate(config, options, passesContext) {
+  const gate = createGate(config, options);
+  return {
+    async fetch(request, ...context) {
+      const result = await gate.check(request, ...(passesContext ? context : []));
+      if (!result.ok) return result.response;
+      const { headers, url } = result.request;
+      return Response.json(
+        { headers: Object.fromEntries(headers), url, payload: result.payload },
+        { headers: result.headers },
+      );
+    },
+  };
+}
+
+const FRONTS = {
+  hono4: (config, options) => withMiddleware(Hono, config, options),
+  hono5: (config, options) => withMiddleware(Hono5, config, options),
+  gate: (config, options) => withGate(config, options, false),
+  "gate with context": (config, options) => withGate(config, options, true),
+};
+
 const commands = {
   deploy({ id, config, env, front, storeFault, realClock }, bindings) {
     const instance = { logs: [], store: { reads: 0, writes: 0 }, pending: 0, storeFault };
     const options = { now: realClock ? undefined : () => now, log: (entry) => instance.logs.push(entry) };
-    const App = { hono4: Hono, hono5: Hono5 }[front];
-    instance.worker = App ? withMiddleware(App, config, options) : createWorker(config, options);
+    instance.worker = (FRONTS[front] ?? createWorker)(config, options);
     instance.env = { ...env, JOTGATE_KV: watchedKv(bindings.JOTGATE_KV, instance) };
     instances.set(id, instance);
   },

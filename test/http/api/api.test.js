@@ -197,6 +197,14 @@ onEveryFront((platform) => {
     }
   });
 
+  test("an expired token's error gives both times", async () => {
+    const { json } = await app.request("/verify", { token: await mint({ exp: NOW - 60 }) });
+    expect(json.detail).toBe("The token expired at 2027-01-15T07:59:00Z; it is now 2027-01-15T08:00:00Z.");
+  });
+
+  // `jotgate serve` chooses its config before it listens, and stops on a bad one.
+  if (platform.isServer) return;
+
   test("with no issuers /decode works and /verify refuses", async () => {
     const bare = await platform.deploy(undefined);
     expect((await bare.request("/decode", { json: { token } })).status).toBe(200);
@@ -222,10 +230,5 @@ onEveryFront((platform) => {
       { env: { JOTGATE_CONFIG, KEY: SECRET, JOTGATE_ISSUER: "ignored" } },
     );
     expect((await own.request("/verify", { token })).json.issuer).toBe("variable");
-  });
-
-  test("an expired token's error gives both times", async () => {
-    const { json } = await app.request("/verify", { token: await mint({ exp: NOW - 60 }) });
-    expect(json.detail).toBe("The token expired at 2027-01-15T07:59:00Z; it is now 2027-01-15T08:00:00Z.");
   });
 });

@@ -6,7 +6,8 @@ import { onPlatforms } from "../../support/platforms.js";
 import { ISSUER, keyPair, mint } from "../../support/tokens.js";
 
 const signing = { issuer: "https://auth.test", audience: "api", keys: keyPair("P-256").pem, device: true };
-const config = { issuers: [ISSUER], adminKey: "admin", signing };
+const routes = [{ host: "a.test", path: "/a", issuers: [ISSUER.issuer], loginUrl: "https://login.test/" }];
+const config = { issuers: [ISSUER], adminKey: "admin", signing, routes };
 const pointer = (...steps) => `api#/${steps.map((step) => encodeURIComponent(step.replaceAll("/", "~1"))).join("/")}`;
 
 onPlatforms((platform) => {
@@ -24,7 +25,7 @@ onPlatforms((platform) => {
       ["/decode", { json: { token, claimPath: ".sub" } }],
       ["/verify", { json: { token, scopes: ["a"], claims: { ".sub": { anyOf: ["alice"] } } } }],
       ["/verify", { token }],
-      ["/explain", { token: "admin", json: { token, path: "/a", scopes: ["b"] } }],
+      ["/explain", { token: "admin", json: { token, host: "a.test", path: "/a", scopes: { anyOf: ["b"] } } }],
       ["/keys", { token: "admin" }],
       ["/keys/refresh", { token: "admin", json: { force: true } }],
       ["/token", { token: "admin", json: { claims: { sub: "a" }, expiresIn: 5 } }],

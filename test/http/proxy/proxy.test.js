@@ -77,9 +77,8 @@ onEveryFront((platform) => {
   test("a redirect to the origin's own address or base path leads back through us", async () => {
     const [based, plain] = [await deploy({}, { origin: `${origin.url}/base` }), await deploy()];
     const untouched = await deploy({}, { origin: `${origin.url}/base`, rewriteLocation: false });
-    const { "x-forwarded-proto": scheme, "x-forwarded-host": host } = (await plain.request("/", { token })).json
-      .headers;
-    const us = `${scheme}://${host}`;
+    const init = { token, headers: { host: "api.test" } };
+    const us = `${(await plain.request("/", init)).json.headers["x-forwarded-proto"]}://api.test`;
     const cases = [
       [based, `${origin.url}/base/x?a=1#b`, `${us}/x?a=1#b`],
       [based, `${origin.url.slice(5)}/base`, `${us}/`],
@@ -96,7 +95,7 @@ onEveryFront((platform) => {
     ];
     for (const [app, location, expected = location] of cases) {
       origin.respond = (_, response) => response.writeHead(302, { location, refresh: `0; url=${location}` }).end();
-      expect((await app.request("/a", { token })).headers).toMatchObject({
+      expect((await app.request("/a", init)).headers).toMatchObject({
         location: expected,
         refresh: `0; url=${expected}`,
       });
@@ -304,7 +303,7 @@ onEveryFront((platform) => {
         await pragma({ cache: true }, "/me.pdf"),
       ]).toEqual(["no-cache", undefined, undefined]);
     });
-  } else {
+  } else if (!platform.isServer) {
     test("an answer that the front cannot return is a 502 that says so, judged as it is serialised", async () => {
       const megabytes = platform.name.startsWith("ALB") ? 1 : 6;
       const text = (unit, share) =>

@@ -143,3 +143,44 @@ test("an event that no Request can hold is a 400, and text in a header is no cra
     400, 400, 400, 200,
   ]);
 });
+
+test.each([
+  [{ host: "ops.test", path: "/*", scopes: ["admin"] }],
+  [{ path: "/ops/*", issuers: ["staff"] }],
+  [{ path: "/ops/*", scopes: { anyOf: ["a", "b"] } }],
+  [{ path: "/users/:id", anyOf: [{ claims: { ".sub": { param: "id" } } }, { scopes: ["admin"] }] }],
+])("a policy that could be cached names one request where %j might refuse", async (route) => {
+  const config = { issuers: [ISSUER, { ...ISSUER, issuer: "staff" }], routes: [route] };
+  const event = rest("/users/alice", { token: user });
+  expect((await createAuthorizer(config, options)(event)).policyDocument.Statement).toMatchObject([
+    { Effect: "Allow", Resource: event.methodArn },
+  ]);
+});
+
+test("a long path's policy is cut only where the rest cannot reach another rule", async () => {
+  const cutting = createAuthorizer(
+    {
+      routes: [
+        { host: "ops.test", path: "/:team/keys" },
+        { path: "/*", auth: "none" },
+      ],
+    },
+    options,
+  );
+  const effectOf = async (path) => (await cutting(rest(path))).policyDocument.Statement[0].Effect;
+  const long = "a".repeat(600);
+  expect([await effectOf(`/${long}/x`), await effectOf(`/a/x/${long}`)]).toEqual(["Deny", "Allow"]);
+});
+
+test("with host rules, a TOKEN event is denied, a custom domain counts, and policies draw one warning", async () => {
+  const logs = [];
+  const config = { issuers: [ISSUER], routes: [{ host: "ops.test", path: "/*", scopes: ["admin"] }] };
+  const byHost = createAuthorizer(config, { ...options, log: (entry) => logs.push(entry) });
+  const events = [
+    AUTHORIZER_EVENTS["REST TOKEN"]("/a", { token: admin }),
+    { ...rest("/a", { token: user }), requestContext: { domainName: "ops.test" } },
+  ];
+  const results = await Promise.all(events.map((event) => byHost(event)));
+  expect(results.map(({ context }) => context.jotgateError)).toEqual(["request_invalid", "scope_missing"]);
+  expect(logs.filter(({ event }) => event === "config_warning")).toHaveLength(1);
+});

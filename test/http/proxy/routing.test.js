@@ -1,0 +1,72 @@
+import { decode } from "jotgate";
+import { afterEach, beforeEach, expect, test } from "vitest";
+import { startOrigin } from "../../support/http.js";
+import { onEveryFront } from "../../support/platforms.js";
+import { ISSUER, keyPair, mint } from "../../support/tokens.js";
+
+const token = await mint();
+let usual;
+let other;
+beforeEach(async () => {
+  [usual, other] = [await startOrigin(), await startOrigin()];
+});
+afterEach(() => {
+  for (const origin of [usual, other]) origin.close();
+});
+
+onEveryFront((platform) => {
+  const deploy = (config, proxy) =>
+    platform.deploy({ issuers: [ISSUER], ...config, proxy: { origin: usual.url, ...proxy } });
+
+  test("a route's origin has its own base path, redirects and assertions", async () => {
+    const signing = { issuer: "us", audience: "api", keys: keyPair("P-256").pem };
+    const app = await deploy({ signing, routes: [{ path: "/b/*", origin: `${other.url}/base` }] }, { assertion: true });
+    other.respond = (_, response) => response.writeHead(302, { location: "/base/next" }).end();
+    await app.request("/a", { token });
+    expect((await app.request("/b/c", { token })).headers.location).toBe("/next");
+    const seen = [usual, other].map(({ seen: [{ url, headers }] }) => [
+      url,
+      decode(headers["x-jotgate-assertion"]).payload.aud,
+    ]);
+    expect(seen).toEqual([
+      ["/a", usual.url],
+      ["/base/b/c", `${other.url}/base`],
+    ]);
+  });
+
+  test("readings that go to different origins are a 400, also under reportOnly", async () => {
+    const routes = [
+      { path: "/b/*", origin: other.url },
+      { path: "/same/*", origin: `${usual.url}/` },
+    ];
+    const app = await deploy({ routes, reportOnly: true });
+    const statuses = [];
+    for (const path of ["/B/c", "/a/..;/b/c", "/SAME/c", "/b/c"]) statuses.push((await app.request(path)).status);
+    expect([statuses, usual.seen.length, other.seen.length]).toEqual([[400, 400, 200, 200], 1, 1]);
+  });
+
+  test.each([
+    [1, "192.0.2.1, 192.0.2.2", "192.0.2.2"],
+    [2, "192.0.2.1, 192.0.2.2,192.0.2.3", "192.0.2.2"],
+    [3, "192.0.2.1:4711", "192.0.2.1"],
+    [1, "[2001:db8::1]:4711", "2001:db8::1"],
+    [1, "192.0.2.1, <unknown>", undefined],
+    [1, undefined, expect.stringMatching(/^127\./)],
+  ])("behind %i trusted proxies, %s is the client %s", async (trustedHops, chain, client) => {
+    const headers = chain && { "x-forwarded-for": chain };
+    const { json } = await (await deploy({}, { trustedHops })).request("/", { token, headers });
+    expect(json.headers["x-forwarded-for"]).toEqual(client);
+  });
+
+  test("a trusted proxy's host and scheme pick the rule, and are the ones passed on", async () => {
+    const routes = [{ host: "www.test", path: "/*", auth: "none" }];
+    const [trusting, wary] = [await deploy({ routes }, { trustedHops: 1 }), await deploy({ routes })];
+    const headers = { "x-forwarded-host": "forged.test, WWW.test:8443", "x-forwarded-proto": "http, https" };
+    usual.respond = (_, response) => response.writeHead(302, { location: `${usual.url}/next` }).end();
+    expect((await trusting.request("/", { headers })).headers.location).toBe("https://www.test:8443/next");
+    expect(usual.seen[0].headers).toMatchObject({ "x-forwarded-host": "www.test:8443", "x-forwarded-proto": "https" });
+    expect((await wary.request("/", { headers })).status).toBe(401);
+    const open = await deploy({}, { trustedHops: 1 });
+    expect((await open.request("/", { token, headers: { "x-forwarded-host": "a.test/b" } })).status).toBe(400);
+  });
+});

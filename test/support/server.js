@@ -1,0 +1,42 @@
+import { fork } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { on } from "node:events";
+import { afterAll, beforeAll } from "vitest";
+import { send } from "./http.js";
+import { createClock } from "./tokens.js";
+
+/** The server of `jotgate serve`, as a platform beside workerd and Lambda. */
+export function useServer() {
+  let child;
+  beforeAll(() => {
+    child = fork("test/support/test-server.js", { execArgv: [], serialization: "advanced" });
+  });
+  afterAll(() => void child.kill());
+
+  async function ask(command, input) {
+    const call = randomUUID();
+    const replies = on(child, "message");
+    child.send({ call, command, input });
+    for await (const [reply] of replies) {
+      if (reply.call !== call) continue;
+      if (reply.error) throw Object.assign(new Error(), reply.error);
+      return reply.result;
+    }
+  }
+
+  return {
+    name: "serve",
+    isServer: true,
+    async deploy(config, { clock = createClock(), ...options } = {}) {
+      const id = randomUUID();
+      const url = await ask("deploy", { id, config, now: clock.now(), ...options });
+      const headers = () => ({ "x-test-now": String(clock.now()) });
+      return {
+        url,
+        headers,
+        request: (path, init) => send(url, path, { ...init, headers: { ...headers(), ...init?.headers } }),
+        state: () => ask("state", { id }),
+      };
+    },
+  };
+}
