@@ -9,6 +9,7 @@ import type { Settings } from "../src/config/schema.ts";
 import { readJsonFile } from "../src/io/json-text.ts";
 import { stringifyJson } from "../src/token/json.ts";
 import { listenOn, startDemoIssuer } from "./demo-issuer.ts";
+import { startDemoOrigin } from "./demo-origin.ts";
 import { startDynamoDb } from "./dynamodb.ts";
 import { bundleWorker, startWorkerd } from "./workerd.ts";
 
@@ -77,15 +78,36 @@ const { config, variables } = readOwnConfig();
 const issuer = await startDemoIssuer();
 const demoAdminKey = config.adminKey ? undefined : crypto.randomUUID();
 // The demo issuer exists only in this variable, so no deployment can come to trust it.
-const JOTGATE_CONFIG = stringifyJson({
-  adminKey: demoAdminKey,
-  ...config,
-  issuers: [...(config.issuers ?? []), { name: "demo", issuer: issuer.issuer, audience: issuer.audience }],
-});
+const issuers = [...(config.issuers ?? []), { name: "demo", issuer: issuer.issuer, audience: issuer.audience }];
+const JOTGATE_CONFIG = stringifyJson({ adminKey: demoAdminKey, ...config, issuers });
+
+const stops: (() => Promise<unknown>)[] = [];
+const stopAll = (): Promise<unknown> => Promise.allSettled(stops.map((stop) => stop()));
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => stopAll().then(() => process.exit(0)));
+
+/** A second Worker, because a proxy moves jotgate's own routes out of the way. Gives the lines that show it. */
+async function showGate(adminToken: string): Promise<string> {
+  const routes = [{ path: "/admin/*", claims: { ".roles": "admin" } }, ...(config.routes ?? [])];
+  const [forward, proxy] = [{ headers: { "x-user-id": ".sub" } }, { origin: await startDemoOrigin() }];
+  const gateConfig = stringifyJson({ issuers, signing: config.signing, routes, forward, proxy });
+  const gatePort = await freePort(port + 1);
+  stops.push(await startWorker(gatePort, { ...variables, JOTGATE_CONFIG: gateConfig }));
+  const curl = `curl -si http://127.0.0.1:${gatePort}/admin/users`;
+  return `
+A small origin stands behind the proxy, where /admin/* needs the role admin. Your own routes apply to its other paths.
+Alice is an admin (200):
+${curl} -H 'Authorization: Bearer ${adminToken}'
+
+No token (401):
+${curl}
+
+Bob is not an admin (403):
+${curl} -H 'Authorization: Bearer ${await issuer.token({ sub: "bob" }, { expiresIn: 86_400 })}'
+`;
+}
 
 const port = await freePort(Number(process.env.PORT ?? (isLambda ? 3000 : 8787)));
-const stop = await (isLambda ? startLambda : startWorker)(port, { ...variables, JOTGATE_CONFIG });
-for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => stop().finally(() => process.exit(0)));
+stops.push(await (isLambda ? startLambda : startWorker)(port, { ...variables, JOTGATE_CONFIG }));
 const base = `http://127.0.0.1:${port}${config.proxy ? "/.jotgate" : ""}`;
 await untilHealthy(base);
 
@@ -98,6 +120,6 @@ curl -s ${base}/verify -H 'Authorization: Bearer ${token}'
 
 Decode it, and pick a claim:
 curl -s ${base}/decode -d '{"token":"${token}","claimPath":".roles[0]"}'
-
-The address above is the inspector page.${demoAdminKey ? ` This run's admin key is ${demoAdminKey}` : ""}
+${isLambda ? "" : await showGate(token)}
+The first address above is the inspector page.${demoAdminKey ? ` This run's admin key is ${demoAdminKey}` : ""}
 Ctrl-C stops everything.`);
