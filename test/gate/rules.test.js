@@ -147,6 +147,8 @@ test("explain shows each new rule, and what the gate would do", async () => {
     actual: [{ scopes: ["b"] }, { "claim .sub": "alice" }],
   });
   await expect(verifier.explain(token, { path: "/a" })).rejects.toThrow("give a host");
+  const twoOrigins = verifierFor({}, { routes: [{ path: "/a", origin: "https://a.test" }], proxy });
+  await expect(twoOrigins.explain(token, { path: "/A" })).rejects.toThrow("different origins");
   await expect(verifier.explain(token, { host: "a.test" })).rejects.toThrow("needs a path");
   expect(await verdict(verifier.verify(token, { scopes: { anyOf: ["a", "b"] } }))).toBe("ok");
 });
@@ -209,7 +211,7 @@ onPlatforms((platform) => {
     ];
     for (const host of refused) expect([host, await statusFor({ "x-forwarded-host": host })]).toEqual([host, 400]);
     expect([
-      await statusFor({}),
+      await statusFor({ forwarded: "host=www.test" }),
       await statusFor({ "x-forwarded-host": "www.test", forwarded: "a".repeat(3000) }),
       await statusFor({ "x-forwarded-host": "www.test", x_forwarded_host: "ops.test" }),
       await statusFor({ "x-forwarded-host": "0x7f.1" }),

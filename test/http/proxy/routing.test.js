@@ -66,7 +66,11 @@ onEveryFront((platform) => {
     expect((await trusting.request("/", { headers })).headers.location).toBe("https://www.test:8443/next");
     expect(usual.seen[0].headers).toMatchObject({ "x-forwarded-host": "www.test:8443", "x-forwarded-proto": "https" });
     expect((await wary.request("/", { headers })).status).toBe(401);
+    expect((await wary.request("/", { token, headers: { "x-forwarded-host": "a.test/b" } })).status).toBe(302);
     const open = await deploy({}, { trustedHops: 1 });
     expect((await open.request("/", { token, headers: { "x-forwarded-host": "a.test/b" } })).status).toBe(400);
+    // An ALB replaces this header.
+    const { status } = await open.request("/", { token, headers: { "x-forwarded-proto": "javascript" } });
+    expect(status).toBe(platform.name.startsWith("ALB") ? 302 : 400);
   });
 });

@@ -48,10 +48,26 @@ test("paths arrive as they were sent, and odd targets and hosts get a clear answ
   expect(await converse(url, "GET /.jotgate/health HTTP/1.0\r\n\r\n")).toContain('{"status":"ok"}');
 });
 
-test("an offer of HTTP/2 is declined, and the body still arrives", async () => {
+test("a host in the request line, or in a second Host header, must pass too", async () => {
+  const { url } = await setUp(echo, {
+    routes: [
+      { host: "ops.test", path: "/*" },
+      { path: "/*", auth: "none" },
+    ],
+  });
+  const answers = [
+    await send(url, "http://ops.test/"),
+    await send(url, "/", { rawHeaders: ["host", "a.test", "host", "ops.test"] }),
+  ];
+  expect(answers.map(({ status }) => status)).toEqual([401, 401]);
+});
+
+test("an offer of HTTP/2, or of a WebSocket beside a body, is declined, and the body still arrives", async () => {
   const { url } = await setUp(echo);
   const headers = { connection: "Upgrade, HTTP2-Settings", upgrade: "h2c", "http2-settings": "AAMAAABk" };
   expect((await send(url, "/a", { headers, body: "hello" })).text).toBe("/a hello");
+  const withBody = { method: "GET", headers: { ...headers, upgrade: "websocket" }, body: "hello" };
+  expect((await send(url, "/a", withBody)).text).toBe("/a hello");
 });
 
 test("bytes behind a handshake reach the origin only once it has become a WebSocket", async () => {
