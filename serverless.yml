@@ -38,7 +38,7 @@ functions:
     timeout: 28
     events:
       - httpApi: "*"
-      # Refreshes keys ahead of their expiry, for the authorizer too.
+      # Refreshes keys ahead of their expiry, for the authorizer too, and clears expired revocations.
       - schedule: rate(5 minutes)
 
   authorizer:
@@ -67,7 +67,7 @@ resources:
         AttributeDefinitions: [{ AttributeName: id, AttributeType: S }]
         KeySchema: [{ AttributeName: id, KeyType: HASH }]
         TimeToLiveSpecification: { AttributeName: expiresAt, Enabled: true }
-    # Whoever can write to the table can add a signing key, so your own functions do not share this role.
+    # Whoever can write to the table can add a signing key or lift a revocation, so your own functions do not share this role.
     JotgateRole:
       Type: AWS::IAM::Role
       Properties:

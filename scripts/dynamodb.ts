@@ -6,8 +6,17 @@ import { AwsClient } from "aws4fetch";
 
 const dynalite: (options: { createTableMs: number }) => Server = createRequire(import.meta.url)("dynalite");
 
-/** dynalite on loopback with the key table in it, and the variables that point jotgate there. */
-export async function startDynamoDb(table: string): Promise<{ env: Record<string, string>; close(): void }> {
+export interface DynamoDb {
+  /** The variables that point jotgate at the first table. */
+  env: Record<string, string>;
+  addTable(name: string): Promise<void>;
+  /** Any operation of DynamoDB's. */
+  call(operation: string, input: object): Promise<unknown>;
+  close(): void;
+}
+
+/** dynalite on loopback, with a table like the one of serverless.yml in it. */
+export async function startDynamoDb(table: string): Promise<DynamoDb> {
   const server = dynalite({ createTableMs: 0 }).listen(0, "127.0.0.1");
   await once(server, "listening");
   const endpoint = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
@@ -17,17 +26,29 @@ export async function startDynamoDb(table: string): Promise<{ env: Record<string
     service: "dynamodb",
     region: "us-east-1",
   });
-  const response = await client.fetch(endpoint, {
-    headers: { "content-type": "application/x-amz-json-1.0", "x-amz-target": "DynamoDB_20120810.CreateTable" },
-    body: JSON.stringify({
-      TableName: table,
+
+  async function call(operation: string, input: object): Promise<unknown> {
+    const response = await client.fetch(endpoint, {
+      headers: { "content-type": "application/x-amz-json-1.0", "x-amz-target": `DynamoDB_20120810.${operation}` },
+      body: JSON.stringify(input),
+    });
+    if (!response.ok) throw new Error(`dynalite refused ${operation}: ${await response.text()}`);
+    return response.json();
+  }
+
+  async function addTable(name: string): Promise<void> {
+    await call("CreateTable", {
+      TableName: name,
       BillingMode: "PAY_PER_REQUEST",
       AttributeDefinitions: [{ AttributeName: "id", AttributeType: "S" }],
       KeySchema: [{ AttributeName: "id", KeyType: "HASH" }],
-    }),
-  });
-  if (!response.ok) throw new Error(`dynalite made no table: ${await response.text()}`);
+    });
+  }
+
+  await addTable(table);
   return {
+    addTable,
+    call,
     env: {
       JOTGATE_TABLE: table,
       AWS_ENDPOINT_URL_DYNAMODB: endpoint,

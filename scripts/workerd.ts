@@ -17,7 +17,7 @@ function shippedDate(): string | undefined {
   return /compatibility_date = "(.+)"/.exec(readFileSync("wrangler.toml", "utf8"))?.[1];
 }
 
-/** workerd on loopback, with the KV binding and compatibility date of wrangler.toml. It contacts nothing. */
+/** workerd on loopback, with the bindings and compatibility date of wrangler.toml. It contacts nothing. */
 export async function startWorkerd(
   script: string,
   { bindings = {}, port = 0, compatibilityDate = shippedDate() }: WorkerdOptions = {},
@@ -28,6 +28,9 @@ export async function startWorkerd(
     compatibilityDate,
     bindings,
     kvNamespaces: ["JOTGATE_KV"],
+    durableObjects: /\bas RevocationLog\b/.test(script)
+      ? { JOTGATE_REVOCATIONS: { className: "RevocationLog", useSQLite: true } }
+      : undefined,
     unsafeDirectSockets: [{ host: "127.0.0.1" }],
   };
   const miniflare = new Miniflare(convertV4MiniflareOptions({ ...worker, host: "127.0.0.1", port, cf: false }));

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 
 /** A folder imports only from itself and those before it. */
 const PORTABLE =
-  "base token io keys/forms keys/cache presets config verify sign gate explain core inspector http".split(" ");
+  "base token io keys/forms keys/cache presets config verify revoke sign gate explain core inspector http".split(" ");
 /** Each platform, with the others that it is built on. */
 const PLATFORMS = { web: [], workers: ["web"], node: [], lambda: ["node"], server: ["node"] };
 const LAYERS = [...PORTABLE, ...Object.keys(PLATFORMS).map((name) => `platforms/${name}`), "entries", "cli", "testing"];

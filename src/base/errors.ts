@@ -12,6 +12,7 @@ export const STATUS_BY_CODE = {
   token_not_yet_valid: 401,
   audience_mismatch: 401,
   claim_invalid: 401,
+  token_revoked: 401,
   admin_key_invalid: 401,
   scope_missing: 403,
   claim_refused: 403,
@@ -23,6 +24,7 @@ export const STATUS_BY_CODE = {
   internal_error: 500,
   origin_unreachable: 502,
   keys_unavailable: 503,
+  revocations_unavailable: 503,
   origin_timeout: 504,
 } as const;
 

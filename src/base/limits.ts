@@ -12,3 +12,5 @@ export const MAX_CONDITIONS = 100;
 export const MAX_KEY_DOCUMENT_BYTES = 1024 * 1024;
 export const MAX_KEYS = 1000;
 export const MAX_KEYS_TRIED = 8;
+export const MAX_REVOCATIONS = 1_000_000;
+export const MAX_REVOCATIONS_AT_ONCE = 1000;

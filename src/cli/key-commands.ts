@@ -2,6 +2,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { parseDuration } from "../io/duration.ts";
 import { readJsonFile } from "../io/json-text.ts";
 import { ALGORITHMS, isAlgorithm } from "../keys/forms/algorithms.ts";
+import { sha256 } from "../platforms/node/crypto.ts";
 import { nodePlatform } from "../platforms/node/platform.ts";
 import { generateKey } from "../sign/generate.ts";
 import { TokenService } from "../sign/issue.ts";
@@ -40,7 +41,7 @@ async function signAsDeployment(claims: Claims, flags: Flags<typeof SIGN_FLAGS>,
     throw misuse("--alg, --kid and --no-exp go with --key or --secret-file.");
   return withCore({ config: flags.config }, async ({ ownKeys, engine }) => {
     if (!ownKeys) throw misuse('Give --key, --secret-file, or a config with "signing".');
-    return (await new TokenService(ownKeys, engine.now).issue(claims, expiresIn)).access_token;
+    return (await new TokenService(ownKeys, engine.now, sha256).issue(claims, expiresIn)).access_token;
   });
 }
 

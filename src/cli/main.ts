@@ -8,6 +8,7 @@ import { initCommand } from "./init.ts";
 import { keygenCommand, signCommand } from "./key-commands.ts";
 import { paint, print } from "./output.ts";
 import { ownVersion } from "./own-package.ts";
+import { revokeCommand } from "./revoke.ts";
 import { serveCommand } from "./serve.ts";
 import { decodeCommand, explainCommand, verifyCommand } from "./token-commands.ts";
 
@@ -17,6 +18,7 @@ const COMMANDS = new Map<string, Command>([
   ["explain", explainCommand],
   ["sign", signCommand],
   ["keygen", keygenCommand],
+  ["revoke", revokeCommand],
   ["check", checkCommand],
   ["serve", serveCommand],
   ["init", initCommand],

@@ -1,8 +1,7 @@
 import { type Core, createCore } from "../core/core.ts";
 import { parseDuration } from "../io/duration.ts";
 import { consoleLog } from "../io/log.ts";
-import { withTable } from "../platforms/lambda/start.ts";
-import { nodePlatform } from "../platforms/node/platform.ts";
+import { tablePlatform } from "../platforms/lambda/platform.ts";
 import { type Command, misuse, parseCommandLine } from "./command.ts";
 import { reworded } from "./flag-names.ts";
 import { chooseConfig, TRUST_FLAGS, TRUST_HELP, type Trust } from "./trust.ts";
@@ -24,7 +23,7 @@ const LISTEN_FAULTS: Record<string, string> = {
 async function compileToServe({ source, warnings }: Trust): Promise<Core> {
   // The process outlives each request, so keys can refresh after the answer.
   const waitUntil = (work: Promise<unknown>): void => void work.catch(() => undefined);
-  const core = createCore(source, withTable({ waitUntil }), nodePlatform, warnings);
+  const core = createCore(source, { waitUntil }, tablePlatform(), warnings);
   // A damaged private key shows only when it is used.
   if (core.ownKeys?.isUsable) await core.ownKeys.sign({});
   return core;

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { type ChosenConfig, deployedConfig } from "../config/deployed.ts";
 import { readVariable } from "../config/load.ts";
-import { type Core, createCore } from "../core/core.ts";
-import { nodePlatform } from "../platforms/node/platform.ts";
+import { type Core, createCore, withStandInLog } from "../core/core.ts";
+import { tablePlatform } from "../platforms/lambda/platform.ts";
 import { type Flags, misuse } from "./command.ts";
 import { inFlagTerms, reworded } from "./flag-names.ts";
 import { readFileFor, readKeyFile, readSecretFile } from "./input.ts";
@@ -107,12 +107,23 @@ export async function chooseConfig(flags: TrustFlags): Promise<Trust> {
   return from(DEFAULT_FILE, { source: file, warnings: [] });
 }
 
-/** The same core that a deployment runs, with no store and no log. */
+/** The same core that a deployment runs, with no key store and no logging. */
 export function compile({ source, warnings }: ChosenConfig): Core {
-  return createCore(source, { log: () => undefined }, nodePlatform, warnings);
+  return createCore(
+    source,
+    { log: () => undefined },
+    withStandInLog({ ...tablePlatform(), storeIn: undefined }),
+    warnings,
+  );
 }
 
 export async function withCore<T>(flags: TrustFlags, work: (core: Core, trust: Trust) => Promise<T>): Promise<T> {
   const trust = await chooseConfig(flags);
-  return reworded(trust.reword, () => work(compile(trust), trust));
+  return reworded(trust.reword, () => {
+    const core = compile(trust);
+    if (core.revocations && !readVariable(process.env, "JOTGATE_TABLE")) {
+      console.error("jotgate: revocations are not checked here. Set JOTGATE_TABLE, or ask the deployment's /verify.");
+    }
+    return work(core, trust);
+  });
 }

@@ -44,6 +44,8 @@ const sharedEntries = {
   maxAge: v.optional(positiveDuration),
   /** Claim path to the value that every token of this issuer must have, or to an operator. Failing one is a 401. */
   claims: v.optional(conditions),
+  /** Your client id at this issuer. With it, and revocation, /backchannel-logout takes its logout tokens. */
+  logoutAudience: optionalNames,
 };
 
 const plainIssuer = object({
@@ -105,12 +107,13 @@ export const issuerSchema = v.lazy((input): v.GenericSchema => {
 export function specsOf(config: IssuerConfig): IssuerSpec[] {
   const preset = presetOf(config);
   if (!preset) return [config as IssuerSpec];
-  const { name, jwksUri, discoveryUrl, allowHttp, leeway, maxAge, claims } = config;
+  const { name, jwksUri, discoveryUrl, allowHttp, leeway, maxAge, claims, logoutAudience } = config;
   return preset.entries(config).map((spec) => ({
     ...spec,
     name,
     maxAge,
     claims,
+    logoutAudience,
     discoveryUrl,
     allowHttp,
     jwksUri: jwksUri ?? (discoveryUrl ? undefined : spec.jwksUri),

@@ -19,6 +19,7 @@ import { ALGORITHMS } from "../keys/forms/algorithms.ts";
 import type { KeyObject } from "../keys/forms/key-object.ts";
 import { oneSecret } from "../presets/preset.ts";
 import { issuerSchema, keyEntries, secretOptionEntries } from "./issuer-schema.ts";
+import { revocationSchema } from "./revocation-schema.ts";
 import { originUrl, route } from "./route-schema.ts";
 
 const keyCache = deferred(() =>
@@ -95,6 +96,8 @@ const proxy = deferred(() =>
     timeout: v.optional(timeout),
     /** How many proxies in front of jotgate are believed about the client's address, host and scheme. Default 0. */
     trustedHops: v.optional(count),
+    /** Ends a WebSocket or an event stream when its token expires or is revoked. Not on Lambda, which has neither. */
+    closeOnExpiry: flag,
     /** false leaves the origin's redirects as they are. */
     rewriteLocation: flag,
     /** true lets Cloudflare's cache keep and serve answers to callers who have an identity. */
@@ -206,6 +209,8 @@ export const configSchema = object({
   cors: v.optional(cors),
   /** Lets this deployment issue tokens of its own. */
   signing: v.optional(signing),
+  /** Refuses tokens that were revoked. It needs the Durable Object on Workers, and the table elsewhere. */
+  revocation: v.optional(revocationSchema),
   /** Turns on the admin routes. Use 32 or more random characters. */
   adminKey: v.optional(matching(/^[!-~]+$/, "printable ASCII without spaces or line breaks")),
   /** Logs what would be refused, and lets it pass with no identity. */

@@ -35,9 +35,20 @@ const LONGEST_MEANT = new Map([
   ["keyCache.timeout", 60],
   ["proxy.timeout", 900],
   ["assertion.expiresIn", 3600],
+  ["revocation.sync", 900],
+  ["revocation.maxLag", 3600],
   ["cors.maxAge", 30 * DAY],
 ]);
-const LIFETIMES: readonly unknown[] = ["ttl", "minTtl", "maxTtl", "maxStale", "maxAge", "expiresIn", "maxSession"];
+const LIFETIMES: readonly unknown[] = [
+  "ttl",
+  "minTtl",
+  "maxTtl",
+  "maxStale",
+  "maxAge",
+  "expiresIn",
+  "maxSession",
+  "maxLifetime",
+];
 
 function* valuesIn(value: unknown, steps: Step[]): Generator<[value: unknown, steps: Step[]]> {
   if (typeof value !== "object" || value === null) yield [value, steps];

@@ -8,18 +8,25 @@ import { checkRouteReferences } from "../gate/route-references.ts";
 import { warnOfRoutes } from "../gate/route-warnings.ts";
 import { Routes } from "../gate/routes.ts";
 import { consoleLog, harmless, type Log } from "../io/log.ts";
+import type { Sha256 } from "../io/sha256.ts";
 import type { Fetch, WaitUntil } from "../keys/cache/source.ts";
 import type { Store } from "../keys/cache/store.ts";
 import type { DecryptPem } from "../keys/forms/private-key.ts";
+import type { RevocationLog } from "../revoke/log.ts";
+import { memoryRevocations } from "../revoke/memory.ts";
+import type { Revocations } from "../revoke/revocations.ts";
 import { OwnKeys } from "../sign/own-keys.ts";
 import type { SignatureBackend } from "../verify/backend.ts";
 import { Engine } from "../verify/engine.ts";
 import { compileIssuers, type Issuers } from "../verify/issuers.ts";
-import { createKeyAdmin, type KeyAdmin } from "../verify/key-health.ts";
+import { createKeyAdmin, type KeyAdmin, type KeyStatus } from "../verify/key-health.ts";
+import { startRevocations } from "./revocation.ts";
 
 export interface Options {
   /** Where keys outlive this instance. By default the platform's KV or DynamoDB table, or else nowhere. */
   store?: Store;
+  /** The revocation log. By default the platform's Durable Object or DynamoDB table. Giving one turns revocation on. */
+  revocations?: RevocationLog;
   /** For key servers and the proxy's origin. */
   fetch?: Fetch;
   /** Milliseconds, like `Date.now`. */
@@ -39,17 +46,21 @@ export interface Platform {
   backend: SignatureBackend;
   env?: Env;
   decryptPem?: DecryptPem;
-  storeIn?(env: Env | undefined): Store | undefined;
+  sha256: Sha256;
+  storeIn?(env: Env | undefined, now: () => number): Store | undefined;
+  revocationsIn?(env: Env | undefined): RevocationLog | undefined;
 }
 
 /** A config, compiled once, that every front shares. */
 export interface Core {
   settings: Settings;
   options: Options;
+  sha256: Sha256;
   engine: Engine;
   gate: Gate;
   keys: KeyAdmin;
   ownKeys: OwnKeys | undefined;
+  revocations: Revocations | undefined;
   warnings: ConfigWarning[];
 }
 
@@ -68,7 +79,7 @@ export function createCore(config: unknown, options: Options, platform: Platform
   const log = logOf(options);
   // Looked up at each use, so that Node does not load its fetch at start-up and a test's fake timers are seen.
   const { now = () => Date.now(), fetch = (url, init) => globalThis.fetch(url, init) } = options;
-  const store = options.store ?? platform.storeIn?.(env);
+  const store = options.store ?? platform.storeIn?.(env, now);
   const compileTrust = (): { ownKeys: OwnKeys | undefined; issuers: Issuers } => {
     const context = { settings: cacheSettings(settings.keyCache), store, fetch, now, log, importKey: platform.backend };
     const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
@@ -80,9 +91,32 @@ export function createCore(config: unknown, options: Options, platform: Platform
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
   const engine = new Engine({ issuers, backend: platform.backend, now, cacheEntries, acceptUnsigned });
+  const logs = { given: options.revocations, find: () => platform.revocationsIn?.(env) };
+  const revocations = startRevocations(settings, logs, { engine, sha256: platform.sha256, log }, warn);
   const gate = new Gate(settings, routes, engine, log);
   warnOfSettings(settings, warn);
   warnOfRoutes(gate.routes, warn);
   for (const warning of warnings) log({ level: "warn", event: "config_warning", ...warning });
-  return { settings, options, engine, gate, keys: createKeyAdmin(issuers), ownKeys, warnings };
+  return {
+    settings,
+    options,
+    sha256: platform.sha256,
+    engine,
+    gate,
+    keys: createKeyAdmin(issuers),
+    ownKeys,
+    revocations,
+    warnings,
+  };
+}
+
+/** What every platform's schedule does. */
+export async function runSchedule({ keys, revocations }: Core): Promise<KeyStatus[]> {
+  const [statuses] = await Promise.all([keys.refresh(), revocations?.tidy()]);
+  return statuses;
+}
+
+/** For checking a config away from where it will run. Its log is empty, so it must give no verdict that counts. */
+export function withStandInLog(platform: Platform): Platform {
+  return { ...platform, revocationsIn: (env) => platform.revocationsIn?.(env) ?? memoryRevocations() };
 }

@@ -1,8 +1,10 @@
+import { configError } from "../base/errors.ts";
 import { type Requirements, requirementsSchema } from "../config/condition-schema.ts";
 import { type ExplainOptions, explainEntries, explainRequest, type RequestExplanation } from "../explain/request.ts";
 import { consoleProblems } from "../io/log.ts";
 import { object } from "../io/schema.ts";
 import { validate } from "../io/validate.ts";
+import { type RevocationEntry, readEntries } from "../revoke/entry-schema.ts";
 import type { JwtHeader, JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import { unwrapToken } from "../token/paste.ts";
@@ -27,6 +29,8 @@ export interface Verifier {
   verify<Claims = JwtPayload>(token: string | null | undefined, expect?: Requirements): Promise<VerifiedToken<Claims>>;
   /** Every check that can be judged. Shows configured values, so it is for operators, not for callers. */
   explain(token: string | null | undefined, options?: ExplainOptions): Promise<RequestExplanation>;
+  /** Resolves once the entry is durable, and this verifier refuses its tokens. Needs `revocation`. */
+  revoke(entry: RevocationEntry | { entries: RevocationEntry[] }): Promise<void>;
   /** The health of each issuer's keys, and a way to refresh them. */
   keys: KeyAdmin;
 }
@@ -50,6 +54,10 @@ export function createVerifierOn(platform: Platform, config: unknown, options: O
     async explain(token, about = {}) {
       const checked = validate(object(explainEntries), about, "options", "request_invalid");
       return toPlain(await explainRequest(core, token, checked, background)) as RequestExplanation;
+    },
+    async revoke(entry) {
+      if (!core.revocations) throw configError("config.revocation", "must be on, for revoke to have any effect");
+      await core.revocations.revoke(readEntries(entry, "entry"), background);
     },
     keys: core.keys,
   };

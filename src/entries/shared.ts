@@ -14,6 +14,8 @@ export type { LogEntry } from "../io/log.ts";
 export { memoryStore, type Store } from "../keys/cache/store.ts";
 export type { Algorithm } from "../keys/forms/algorithms.ts";
 export type { SignatureHook } from "../presets/entry.ts";
+export type { RevocationEntry } from "../revoke/entry-schema.ts";
+export { memoryRevocations } from "../revoke/memory.ts";
 export type { SignOptions } from "../sign/sign.ts";
 export type { Signer } from "../sign/signer.ts";
 export { getClaim } from "../token/claim-path.ts";

@@ -32,6 +32,13 @@ const GRAPH_AUDIENCES = ["00000003-0000-0000-c000-000000000000", "https://graph.
 // As seconds this is the year 5138; as milliseconds, 1973.
 const LOOKS_LIKE_MILLISECONDS = 1e11;
 const SKEW_SECONDS = 300;
+const REVOCATION_HINTS: Record<string, string> = {
+  token_revoked: "Sign in again. If it was a mistake, jotgate revoke --lift takes the entry back.",
+  claim_invalid:
+    "Raise revocation.maxLifetime to the longest lifetime of your tokens, or have the issuer shorten them.",
+  revocations_unavailable:
+    "This is no fault of the token's. Check the Durable Object's binding, or the DynamoDB table and its permissions.",
+};
 
 function formatHint(code: string | undefined, text: string | undefined): string | undefined {
   if (code === "token_encrypted") {
@@ -104,6 +111,7 @@ export function hintFor(outcome: Outcome, { now, text, token, issuer, issuers }:
   if (!token) return formatHint(code, text);
   if (["exp", "nbf", "iat", "auth_time"].includes(name)) return timeHint(outcome, now);
   if (!code) return undefined;
+  if (name === "revocation") return REVOCATION_HINTS[code];
   if (["iss", "aud", "signature"].includes(name) && isGraphToken(token)) {
     return "This is a Microsoft Graph token, which only Graph can verify. Have the client ask for a scope of your own API.";
   }

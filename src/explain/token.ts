@@ -3,8 +3,8 @@ import type { Background, SourceStatus } from "../keys/cache/source.ts";
 import { type ParsedToken, parseToken } from "../token/parse.ts";
 import { unwrapToken } from "../token/paste.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "../verify/admit.ts";
-import type { Check, Occasion } from "../verify/check.ts";
-import type { Engine } from "../verify/engine.ts";
+import type { Check, Judged, Occasion } from "../verify/check.ts";
+import { type Engine, sourceOf } from "../verify/engine.ts";
 import { keySourceFor } from "../verify/issuers.ts";
 import { kidIn, type SignatureQuestion } from "../verify/signature.ts";
 import { type Findings, hintFor, secretEncodingHint } from "./hints.ts";
@@ -45,6 +45,14 @@ class Report {
     const complete = { ...result, hint: hintFor(result, this.findings) };
     const defined = Object.entries(complete).filter(([, value]) => value !== undefined);
     this.checks.push(Object.fromEntries(defined) as unknown as CheckResult);
+  }
+
+  run({ checks, params }: FurtherChecks, token: Judged): void {
+    for (const check of checks) {
+      const fault = check.fault(token, { now: this.findings.now, params });
+      if (check.silentWhenMet && !fault) continue;
+      this.add({ name: check.name, expected: check.expected, actual: check.actual(token) }, fault);
+    }
   }
 
   async step<T>(about: Omit<CheckResult, "ok">, run: () => T | Promise<T>): Promise<T | undefined> {
@@ -120,12 +128,15 @@ export async function explainToken(
   findings.now = engine.now() / 1000;
   const ownChecks = judgedBy ? [...judgedBy.timed, ...judgedBy.fixed] : [];
   const judged = { ...token, issuer: judgedBy };
-  for (const group of [{ checks: ownChecks, params: undefined }, ...further]) {
-    for (const check of group.checks) {
-      const fault = check.fault(judged, { now: findings.now, params: group.params });
-      if (check.silentWhenMet && !fault) continue;
-      report.add({ name: check.name, expected: check.expected, actual: check.actual(judged) }, fault);
-    }
+  report.run({ checks: ownChecks }, judged);
+  const { revocation } = engine;
+  if (revocation && issuer) {
+    await report.step({ name: "revocation" }, async () => {
+      const standing = await revocation.standingOf({ ...token, issuer }, sourceOf(token, key?.kid), engine.now());
+      await revocation.prepare(background);
+      standing.enforce(engine.now());
+    });
   }
+  for (const group of further) report.run(group, judged);
   return { valid: checks.every((check) => check.ok), checks, issuer: issuer?.name, key };
 }

@@ -5,6 +5,7 @@ import type { Core } from "../core/core.ts";
 import { type HeaderPairs, notAPath, splitTarget } from "../gate/request.ts";
 import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { requireAdmin } from "./api/admin.ts";
+import { revocationEndpoints } from "./api/revocation-endpoints.ts";
 import { serviceEndpoints } from "./api/service-endpoints.ts";
 import { signingEndpoints } from "./api/signing-endpoints.ts";
 import { tokenEndpoints } from "./api/token-endpoints.ts";
@@ -70,6 +71,7 @@ export function buildApp(core: Core, host: Host): Hono {
     ...forwardAuthEndpoints(gate),
     ...tokenEndpoints(core),
     ...signingEndpoints(core),
+    ...revocationEndpoints(core),
     ...serviceEndpoints(core),
   ];
   for (const endpoint of endpoints) {

@@ -19,10 +19,13 @@ export interface Original extends Pick<GateRequest, "otherPath" | "basePath" | "
   target: string;
 }
 
+/** Calls `end`, with a WebSocket close code, once the caller's token no longer passes. Gives what stops the watch. */
+export type Watch = (end: (code: number, reason: string) => void) => () => void;
+
 export interface WebSockets {
   isHandshake(request: Request): boolean;
   /** Joins the client to the origin, whose answer has a `webSocket`. `protocol` is chosen if the origin chose none. */
-  join(request: Request, answer: Response, protocol: string | undefined): Response;
+  join(request: Request, answer: Response, protocol: string | undefined, watch: Watch | undefined): Response;
 }
 
 /** What the app needs from the server that it runs in, beyond a Request. */

@@ -1,6 +1,6 @@
 import type { JotgateError } from "../base/errors.ts";
 import { type Env, variablesIn } from "../config/load.ts";
-import { type Core, createCore, type Options, type Platform } from "../core/core.ts";
+import { type Core, createCore, type Options, type Platform, withStandInLog } from "../core/core.ts";
 import { reportBadConfig } from "../core/deployment.ts";
 import type { Allowed, Gate } from "../gate/gate.ts";
 import { joinTarget } from "../gate/request.ts";
@@ -58,7 +58,7 @@ export class RequestChecker {
     this.#compile = (env) => createCore(config, { ...options, env: options.env ?? env }, platform);
     // A Worker's bindings arrive with its first request. Until then the config is checked if it needs none of them.
     if (options.env || platform.env) this.#core = this.#compile(undefined);
-    else if (variablesIn(config).length === 0) createCore(config, { ...options, log() {} }, platform);
+    else if (variablesIn(config).length === 0) createCore(config, { ...options, log() {} }, withStandInLog(platform));
   }
 
   /** There once a request has passed. */

@@ -19,6 +19,7 @@ export const auth0 = definePreset({
   entries: ({ domain, audience, clientId, typ }) =>
     toList(domain).map((name) => ({
       issuer: `https://${name}/`,
+      tenant: "auth0",
       audience,
       jwksUri: `https://${name}/.well-known/jwks.json`,
       algorithms: ["RS256", "PS256"],

@@ -21,6 +21,7 @@ export const cognito = definePreset({
       const client = clientIs(clientId, (claims) => (claims.token_use === "id" ? claims.aud : claims.client_id));
       return {
         issuer,
+        tenant: userPoolId,
         audience: tokenUse === "id" && clientId,
         jwksUri: `${issuer}/.well-known/jwks.json`,
         algorithms: ["RS256"],

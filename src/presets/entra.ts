@@ -37,6 +37,7 @@ export const entra = definePreset({
       const keyBase = `https://${login}/${tenants.length > 1 && sts ? "common" : tenant}/discovery`;
       return (version ? [version] : sts ? [1, 2] : [2]).map((number) => ({
         issuer: number === 1 ? `https://${sts}/${tenant}/` : `https://${login}/${tenant}/v2.0`,
+        tenant,
         audience,
         jwksUri: `${keyBase}${number === 1 ? "" : "/v2.0"}/keys`,
         algorithms: ["RS256"],

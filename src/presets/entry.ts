@@ -38,6 +38,7 @@ export interface IssuerSpec extends SecretOptions {
   leeway?: number;
   maxAge?: number;
   claims?: Conditions;
+  logoutAudience?: string | string[];
 
   /** Kept apart from `claims` so that a user's conditions add to these and never replace them. */
   mandatory?: Conditions;
@@ -56,6 +57,8 @@ export interface IssuerSpec extends SecretOptions {
   maxLifetime?: number;
   requireKid?: boolean;
   keyPerKid?: boolean;
+  /** Issuers of one entry that share this have the same users and keys, so a revocation for one is for all. */
+  tenant?: string;
   /** Fills the {tenantid} of a key's `issuer`, which must then be this entry's. */
   keyTenant?: string;
   /** ALB puts `iss` and `exp` in the header. */

@@ -23,6 +23,7 @@ export const google = definePreset({
     }
     return ["https://accounts.google.com", "accounts.google.com"].map((issuer) => ({
       issuer,
+      tenant: "google",
       audience: accepted,
       jwksUri: "https://www.googleapis.com/oauth2/v3/certs",
       algorithms: ["RS256"],

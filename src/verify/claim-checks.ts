@@ -39,9 +39,13 @@ export function expiryIn({ header, payload }: TokenContent, spec: IssuerSpec): u
   return spec.claimsInHeader ? (header.exp ?? payload.exp) : payload.exp;
 }
 
-export function hasExpired(exp: number, now: number, { leeway = DEFAULT_LEEWAY }: IssuerSpec): boolean {
+export function leewayOf({ leeway = DEFAULT_LEEWAY }: IssuerSpec): number {
+  return leeway;
+}
+
+export function hasExpired(exp: number, now: number, spec: IssuerSpec): boolean {
   // Negated, so that an unknown time counts as expired.
-  return !(now < exp + leeway);
+  return !(now < exp + leewayOf(spec));
 }
 
 function timeChecks(spec: IssuerSpec): Check[] {

@@ -15,6 +15,8 @@ import { type IssuerKeys, keysFor } from "./issuer-keys.ts";
 /** An entry of the config, ready to judge tokens. */
 export interface Issuer extends Omit<IssuerKeys, "possible"> {
   name: string;
+  /** Where the config has it. The issuers of one preset share this. */
+  place: string;
   spec: IssuerSpec;
   /** This deployment itself, by `signing`. */
   isOwn: boolean;
@@ -37,7 +39,15 @@ export function buildIssuer(spec: IssuerSpec, { possible, ...sources }: IssuerKe
     : possible;
   if (algorithms.length === 0) throw configError(`${place}.algorithms`, "none fits this entry's keys; leave it out");
   const checks = atPlace(`${place}.claims`, () => claimChecks(spec));
-  return { name: spec.name ?? (spec.issuer || "default"), spec, isOwn: false, algorithms, ...sources, ...checks };
+  return {
+    name: spec.name ?? (spec.issuer || "default"),
+    place,
+    spec,
+    isOwn: false,
+    algorithms,
+    ...sources,
+    ...checks,
+  };
 }
 
 /** For a token whose algorithm the issuer has accepted. */

@@ -3,9 +3,19 @@ import type { Json } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
 import type { Issuer } from "./issuers.ts";
 
+/** How a token stands with the revocation log. */
+export interface Standing {
+  /** Its jti, or what stands for one. */
+  id: string;
+  /** Throws `token_revoked`. `now` is in milliseconds. */
+  enforce(now: number): void;
+}
+
 /** A token that passed. Shared between requests, so nothing may change it or hand it to a user uncopied. */
 export interface Verified extends TokenContent {
   issuer: Issuer;
+  /** Set while revocation is on. */
+  standing?: Standing;
 }
 
 interface Entry {
@@ -18,6 +28,7 @@ interface Entry {
 
 const MAX_BYTES = 16_000_000;
 const ENTRY_BYTES = 256;
+const STANDING_BYTES = 700;
 const SLOT_LENGTH = 12;
 const LOAD_AFTER_EVICTION = 0.97;
 
@@ -66,7 +77,12 @@ export class TokenCache {
     this.#remove(this.#entries.get(slotOf(token)));
     // A slice keeps its whole parent alive, such as a long Cookie header. Joining makes a copy.
     const own = ` ${token}`.slice(1);
-    const bytes = ENTRY_BYTES + own.length + weigh(verified.header) + weigh(verified.payload);
+    const bytes =
+      ENTRY_BYTES +
+      (verified.standing ? STANDING_BYTES : 0) +
+      own.length +
+      weigh(verified.header) +
+      weigh(verified.payload);
     this.#entries.set(slotOf(own), { token: own, verified, set, bytes });
     this.#bytes += bytes;
     if (this.#load() <= 1) return;

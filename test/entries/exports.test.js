@@ -16,10 +16,10 @@ test("the public exports are the supported ones", async () => {
   ];
   const exported = await Promise.all(entries.map(exportsOf));
   expect(exported).toEqual([
-    "JotgateError createGate createVerifier decode getClaim memoryStore sign",
+    "JotgateError createGate createVerifier decode getClaim memoryRevocations memoryStore sign",
     "createApp jotgate",
-    "createWorker kvStore",
-    "createAuthorizer createEdgeHandler createHandler dynamoStore",
+    "RevocationLog createWorker kvStore",
+    "createAuthorizer createEdgeHandler createHandler dynamoRevocations dynamoStore",
     "createTestIssuer",
     "jotgate",
     "jotgate",

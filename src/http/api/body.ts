@@ -10,7 +10,14 @@ import type { Incoming } from "../exchange.ts";
 
 type Fields = Record<string, unknown>;
 
-const FORM_FIELD = /(?:^|&)(?:token|claimPath|claims|scopes|deviceId|expiresIn|force|method|host|path)=/;
+interface BodyLimits {
+  bytes: number;
+  values: number;
+}
+
+const USUAL_LIMITS: BodyLimits = { bytes: MAX_BODY_BYTES, values: MAX_BODY_VALUES };
+const FORM_FIELD =
+  /(?:^|&)(?:token|jti|sid|sub|kid|claimPath|claims|scopes|deviceId|expiresIn|force|method|host|path)=/;
 const JSON_FIELDS = ["claims"];
 const QUERY_FIELDS = ["claimPath", "claims", "scopes", "force"];
 
@@ -24,8 +31,8 @@ function limitParts(text: string, separator: RegExp, limit: number): string {
   throw new JotgateError("too_large", `The request holds over ${limit} fields or values.`);
 }
 
-function readJson(text: string, what: string): unknown {
-  return readJsonText(limitParts(text, /[,[{]/g, MAX_BODY_VALUES), what, "request_invalid");
+function readJson(text: string, what: string, maxValues = MAX_BODY_VALUES): unknown {
+  return readJsonText(limitParts(text, /[,[{]/g, maxValues), what, "request_invalid");
 }
 
 function readForm(text: string): URLSearchParams {
@@ -62,19 +69,19 @@ async function fromMultipart(bytes: Bytes, contentType: string): Promise<Fields>
   return fromPairs(pairs);
 }
 
-async function readBody({ raw, header }: Incoming): Promise<Bytes> {
-  const isAnnouncedTooLarge = Number(header("content-length")) > MAX_BODY_BYTES;
+async function readBody({ raw, header }: Incoming, maxBytes = MAX_BODY_BYTES): Promise<Bytes> {
+  const isAnnouncedTooLarge = Number(header("content-length")) > maxBytes;
   const cutShort = (): never => {
     throw invalid("The body was cut short.");
   };
-  const bytes = isAnnouncedTooLarge ? undefined : await readLimited(raw, MAX_BODY_BYTES).catch(cutShort);
-  if (!bytes) throw new JotgateError("too_large", `The body is larger than ${MAX_BODY_BYTES / 1024} KiB.`);
+  const bytes = isAnnouncedTooLarge ? undefined : await readLimited(raw, maxBytes).catch(cutShort);
+  if (!bytes) throw new JotgateError("too_large", `The body is larger than ${maxBytes / 1024} KiB.`);
   return bytes;
 }
 
 /** Goes by content before content type, because `curl -d` calls everything a form. */
-async function bodyFields(request: Incoming): Promise<Fields> {
-  const bytes = await readBody(request);
+export async function bodyFields(request: Incoming, limits: BodyLimits = USUAL_LIMITS): Promise<Fields> {
+  const bytes = await readBody(request, limits.bytes);
   const contentType = request.header("content-type") ?? "";
   if (/^multipart\/form-data/i.test(contentType) && bytes.includes(0x2d) && bytes[0] !== 0x7b) {
     return fromMultipart(bytes, contentType);
@@ -83,11 +90,18 @@ async function bodyFields(request: Incoming): Promise<Fields> {
   const text = whole.trim();
   if (text === "") return {};
   if (/^(?:[[{]|'\{)/.test(text) || (/json/i.test(contentType) && !/^[^.]*eyJ/.test(text))) {
-    const value = readJson(whole, "The body");
+    const value = readJson(whole, "The body", limits.values);
     if (isObject(value)) return value;
     throw invalid("The JSON body must be an object.");
   }
   return FORM_FIELD.test(text) ? fromPairs(readForm(text)) : { token: text };
+}
+
+/** One field of a form whose other fields are to be ignored. */
+export async function readFormField(request: Incoming, name: string): Promise<string> {
+  const [value, ...more] = readForm(requireText(await readBody(request), "The body", "request_invalid")).getAll(name);
+  if (!value || more.length > 0) throw invalid(`The body must be a form with one ${name}.`);
+  return value.trim();
 }
 
 /** A route's input, from JSON, a form or a bare token, and from the query where ignoring it would skip a check. */

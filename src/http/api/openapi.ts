@@ -62,6 +62,22 @@ const ANSWERS = {
   Token: shape({ access_token: string, token_type: { const: "Bearer" }, expires_in: number }),
   Jwks: shape({ keys: listOf(shape({ kty: string, kid: string }, { alg: string })) }),
   Discovery: shape({ issuer: string, jwks_uri: string }),
+  Revoked: shape({ revoked: number }),
+  Lifted: shape({ lifted: number }),
+  Revocations: shape(
+    {
+      count: number,
+      limit: number,
+      lag: number,
+      entries: listOf(
+        shape(
+          { issuer: string, revokedAt: number },
+          { jti: string, sid: string, sub: string, kid: string, before: number, expiresAt: number },
+        ),
+      ),
+    },
+    { lastError: string },
+  ),
   Health: shape({ status: { const: "ok" } }),
   Problem: shape({ type: string, title: string, status: number, code, detail: string }),
 };
@@ -115,7 +131,7 @@ export function openApiDocument(version: string, toJsonSchema: (schema: GenericS
     info: {
       title: "jotgate",
       version,
-      description: "Admin routes need adminKey, and token routes signing, in the config.",
+      description: "In the config, admin routes need adminKey, token routes signing, and revocation routes revocation.",
     },
     paths: {
       "/decode": { post: { ...operation("decode", "Read a token; verify nothing", "Decoded", "decode"), ...TOKEN } },
@@ -131,6 +147,19 @@ export function openApiDocument(version: string, toJsonSchema: (schema: GenericS
       "/token": { post: { ...operation("issue", "Issue a token", "Token", "issue"), ...ADMIN } },
       "/token/device": { post: operation("issueToDevice", "Issue a device token", "Token", "device") },
       "/token/refresh": { post: { ...operation("refresh", "Renew a token of ours", "Token", "refresh"), ...TOKEN } },
+      "/revocations": {
+        get: { ...operation("revocations", "The count, the lag and the newest entries", "Revocations"), ...ADMIN },
+        post: { ...operation("revoke", "Revoke tokens, sessions, subjects or keys", "Revoked", "revoke"), ...ADMIN },
+        delete: { ...operation("lift", "Take revocations back", "Lifted", "revoke"), ...ADMIN },
+      },
+      "/backchannel-logout": {
+        post: {
+          ...operation("logout", "OpenID Connect Back-Channel Logout", undefined),
+          requestBody: {
+            content: { "application/x-www-form-urlencoded": { schema: shape({ logout_token: string }) } },
+          },
+        },
+      },
       "/.well-known/jwks.json": { get: operation("jwks", "Our public keys", "Jwks") },
       "/.well-known/openid-configuration": { get: operation("discovery", "Our discovery document", "Discovery") },
       "/auth/nginx": forwardAuth("Nginx", required("header", "X-Original-Method", "X-Original-URI"), "X-Original-Host"),

@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import { requirementEntries } from "../../config/condition-schema.ts";
 import { explainEntries } from "../../explain/request.ts";
-import { flag, matching, object, positiveDuration } from "../../io/schema.ts";
+import { deferred, flag, matching, object, positiveDuration } from "../../io/schema.ts";
+import { entriesSchema, entrySchema } from "../../revoke/entry-schema.ts";
 import { isObject } from "../../token/json.ts";
 
 // Workflow engines and typed clients send null for an argument that was left out.
@@ -20,4 +21,5 @@ export const requestSchemas = {
   device: object({ deviceId: matching(/^[!-~]{1,128}$/, "1 to 128 printable ASCII characters without spaces") }),
   refresh: object({ token }),
   refreshKeys: object({ force: flag }),
+  revoke: deferred(() => v.union([entrySchema, entriesSchema])),
 };

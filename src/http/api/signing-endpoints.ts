@@ -14,7 +14,7 @@ export function signingEndpoints(core: Core): Endpoint[] {
   const { ownKeys, engine, settings } = core;
   if (!ownKeys) return [];
   const { issuer, device } = ownKeys.config;
-  const tokens = new TokenService(ownKeys, engine.now);
+  const tokens = new TokenService(ownKeys, engine.now, core.sha256);
   const deviceEndpoint: Endpoint = {
     path: "/token/device",
     methods: POST,

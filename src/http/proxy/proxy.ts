@@ -9,9 +9,10 @@ import { withDeadline } from "../../io/deadline.ts";
 import { whyUnreachable } from "../../io/network-fault.ts";
 import { withoutTrailingSlash } from "../../io/url.ts";
 import { answerInstead, applyCors, type Incoming } from "../exchange.ts";
-import { checkOriginStatus, type Host, type OriginRequest } from "../host.ts";
+import { checkOriginStatus, type Host, type OriginRequest, type Watch } from "../host.ts";
 import { createAsserter } from "./assertion.ts";
 import { type Client, clientOf } from "./client.ts";
+import { isEventStream, untilEnded, watchOf } from "./expiry.ts";
 import { endToEndHeaders, forwardingHeaders, hopByHopIn } from "./headers.ts";
 import { bodyNotCarried, sendWithFetch } from "./origin-fetch.ts";
 import { rewriteRedirects } from "./redirects.ts";
@@ -76,7 +77,13 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     }
   }
 
-  function toClient(request: Incoming, response: Response, origin: URL, client: Client): Response {
+  function toClient(
+    request: Incoming,
+    response: Response,
+    origin: URL,
+    client: Client,
+    watch: Watch | undefined,
+  ): Response {
     const headers = new Headers(response.headers);
     for (const name of hopByHopIn(response.headers)) if (/^[\w-]+$/.test(name)) headers.delete(name);
     if (config.rewriteLocation !== false) rewriteRedirects(headers, origin, client);
@@ -84,7 +91,7 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     const { status, statusText } = response;
     // encodeBody keeps workerd from compressing what is compressed already.
     const init = { status, statusText, headers, encodeBody: "manual" };
-    const { body } = response;
+    const body = watch && response.body && isEventStream(response) ? untilEnded(response.body, watch) : response.body;
     return body && host.relay ? host.relay(request.raw, body, init) : new Response(body, init);
   }
 
@@ -118,7 +125,8 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
       (signal) => askOrigin({ origin, target, method, headers, body, signal, isPersonal }),
       () => new JotgateError("origin_timeout", "The origin did not answer in time."),
     );
-    if (!hasWebSocket(response)) return toClient(request, response, origin, client);
-    return host.webSockets?.join(raw, response, gate.locations.protocolReply(request)) ?? response;
+    const watch = config.closeOnExpiry && decision.verified ? watchOf(core, decision.verified, request) : undefined;
+    if (!hasWebSocket(response)) return toClient(request, response, origin, client, watch);
+    return host.webSockets?.join(raw, response, gate.locations.protocolReply(request), watch) ?? response;
   };
 }

@@ -4,7 +4,7 @@ import type { DecryptPem } from "../../keys/forms/private-key.ts";
 import type { SignatureBackend } from "../../verify/backend.ts";
 
 // An import would also load the WebCrypto that node:crypto exports lazily, at every cold start.
-const { createPrivateKey, constants, createHmac, createPublicKey, createSecretKey, timingSafeEqual, verify } =
+const { createPrivateKey, constants, createHmac, createPublicKey, createSecretKey, hash, timingSafeEqual, verify } =
   process.getBuiltinModule("node:crypto");
 
 /** An ECDSA signature in DER. Node's own dsaEncoding option does the same, and makes the check 40% slower. */
@@ -53,3 +53,7 @@ export const nodeCryptoBackend: SignatureBackend = ({ kind, material }, algorith
 
 export const decryptPem: DecryptPem = (key, passphrase) =>
   createPrivateKey({ key, passphrase }).export({ type: "pkcs8", format: "pem" }) as string;
+
+export function sha256(text: string): string {
+  return hash("sha256", text);
+}

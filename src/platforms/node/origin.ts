@@ -2,6 +2,7 @@ import type { ClientRequest, IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import { takesNoBody } from "../../gate/request.ts";
 import { checkOriginStatus, type OriginRequest } from "../../http/host.ts";
+import { httpModuleFor } from "./http-client.ts";
 import { rawPairs } from "./message.ts";
 import { toWebStream } from "./streams.ts";
 
@@ -37,9 +38,7 @@ function toHandshake(message: IncomingMessage, socket: Duplex, head: Buffer): Re
 
 function exchange(originRequest: OriginRequest): Promise<[IncomingMessage] | [IncomingMessage, Duplex, Buffer]> {
   const { origin, target, method, headers, body, signal } = originRequest;
-  const { request } = process.getBuiltinModule(
-    origin.protocol === "https:" ? "node:https" : "node:http",
-  ) as typeof import("node:http");
+  const { request } = httpModuleFor(origin);
   const fields = Object.fromEntries(headers);
   // Node frames a body of unknown length by itself only for some methods.
   if (body && fields["content-length"] === undefined) fields["transfer-encoding"] = "chunked";

@@ -46,15 +46,20 @@ export function createServerHost(tunnels: Set<Tunnel>): Host {
     },
     webSockets: {
       isHandshake: (request) => isHandshake(exchangeOf(request).incoming),
-      join(request, answer, protocol) {
+      join(request, answer, protocol, watch) {
         const { incoming, outgoing } = exchangeOf(request);
         const { socket } = incoming;
         const { headers, webSocket } = answer as Response & { webSocket: Duplex };
         if (protocol && !headers.has(WEBSOCKET_PROTOCOL)) headers.set(WEBSOCKET_PROTOCOL, protocol);
         outgoing.detachSocket(socket);
         const tunnel = openTunnel(socket, webSocket, headers);
-        if (!socket.destroyed) tunnels.add(tunnel);
-        socket.once("close", () => tunnels.delete(tunnel));
+        if (socket.destroyed) return RESPONSE_ALREADY_SENT;
+        tunnels.add(tunnel);
+        const stopWatching = watch?.(tunnel.close);
+        socket.once("close", () => {
+          tunnels.delete(tunnel);
+          stopWatching?.();
+        });
         return RESPONSE_ALREADY_SENT;
       },
     },

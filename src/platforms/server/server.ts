@@ -4,7 +4,7 @@ import type { AddressInfo } from "node:net";
 import { getRequestListener, RequestError } from "@hono/node-server";
 import { asJotgateError, JotgateError } from "../../base/errors.ts";
 import { MAX_TOKEN_LENGTH } from "../../base/limits.ts";
-import type { Core } from "../../core/core.ts";
+import { type Core, runSchedule } from "../../core/core.ts";
 import { buildApp } from "../../http/app.ts";
 import { problemResponse } from "../../http/problem.ts";
 import { hostHeaders, readTarget } from "../node/message.ts";
@@ -77,7 +77,7 @@ export async function startServer(core: Core, host: string, port: number): Promi
   if (proxy) takeUpgrades(server);
   await once(server.listen(port, host), "listening");
 
-  const refresh = (): void => void core.keys.refresh();
+  const refresh = (): void => void runSchedule(core);
   const timer = setInterval(refresh, REFRESH_EVERY_MS);
   refresh();
 

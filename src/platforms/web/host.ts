@@ -1,6 +1,7 @@
 import { withProtocol } from "../../http/exchange.ts";
 import type { Host } from "../../http/host.ts";
 import { sendWithFetch } from "../../http/proxy/origin-fetch.ts";
+import { relayWebSocket } from "./socket-relay.ts";
 
 const addressHeader = "cf-connecting-ip";
 
@@ -11,6 +12,6 @@ export const workersHost: Host = {
   listsPeer: true,
   webSockets: {
     isHandshake: (request) => request.headers.get("upgrade")?.toLowerCase() === "websocket",
-    join: (_request, answer, protocol) => withProtocol(answer, protocol),
+    join: (_request, answer, protocol, watch) => withProtocol(watch ? relayWebSocket(answer, watch) : answer, protocol),
   },
 };

@@ -2,7 +2,7 @@ import type { ExecutionContext } from "hono";
 import { JotgateError } from "../../base/errors.ts";
 import type { ConfigArgument, ConfigSource, Env } from "../../config/load.ts";
 import type { ImportedConfig } from "../../config/schema.ts";
-import type { Core, Options } from "../../core/core.ts";
+import { type Core, type Options, runSchedule } from "../../core/core.ts";
 import { startDeployment } from "../../core/deployment.ts";
 import { buildApp } from "../../http/app.ts";
 import { problemResponse } from "../../http/problem.ts";
@@ -15,7 +15,7 @@ export interface Worker {
     env?: Env,
     context?: { waitUntil(work: Promise<unknown>): void },
   ): Response | Promise<Response>;
-  /** For a cron trigger: refreshes the keys that are missing or due. */
+  /** For a cron trigger: refreshes the keys that are missing or due, and clears expired revocations. */
   scheduled(controller?: unknown, env?: Env, context?: unknown): Promise<void>;
 }
 
@@ -26,8 +26,9 @@ interface Instance {
 }
 
 function hasSameBindings(a: Env, b: Env): boolean {
-  // Only text and JSON can be config. A new object for the same KV namespace is no change.
-  const spell = (env: Env): string => JSON.stringify(env, (name, value) => (name === "JOTGATE_KV" ? true : value));
+  // Only text and JSON can be config. A new object for the same namespace is no change.
+  const spell = (env: Env): string =>
+    JSON.stringify(env, (name, value) => (name === "JOTGATE_KV" || name === "JOTGATE_REVOCATIONS" ? true : value));
   try {
     return a === b || spell(a) === spell(b);
   } catch {
@@ -63,7 +64,7 @@ export function createWorker<const Given = ImportedConfig | ConfigSource>(
     async scheduled(_controller, env) {
       const { core } = instanceFor(env);
       if (core instanceof JotgateError) throw core;
-      await core.keys.refresh();
+      await runSchedule(core);
     },
   };
 }

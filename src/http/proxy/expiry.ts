@@ -1,0 +1,66 @@
+import { asJotgateError, type JotgateError } from "../../base/errors.ts";
+import type { Gate } from "../../gate/gate.ts";
+import type { GateRequest } from "../../gate/request.ts";
+import type { Engine } from "../../verify/engine.ts";
+import type { Verified } from "../../verify/token-cache.ts";
+import type { Watch } from "../host.ts";
+
+const CHECK_EVERY_MS = 1000;
+const POLICY_VIOLATION = 1008;
+const TRY_AGAIN_LATER = 1013;
+
+/** Judges an open connection's token again each second. That costs no I/O beyond the log's own syncs. */
+export function watchOf(
+  { engine, gate }: { engine: Engine; gate: Gate },
+  verified: Verified,
+  request: GateRequest,
+): Watch {
+  return (end) => {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const refuse = (error: JotgateError): void => {
+      if (timer === undefined) return;
+      gate.logRefusal(request, error, gate.reportOnly ? "would_refuse" : "refused");
+      if (!gate.reportOnly) end(error.status >= 500 ? TRY_AGAIN_LATER : POLICY_VIOLATION, error.code);
+    };
+    const check = (): void => {
+      engine.confirm(verified, undefined).then(
+        () => {
+          timer &&= setTimeout(check, CHECK_EVERY_MS);
+        },
+        (thrown: unknown) => refuse(asJotgateError(thrown)),
+      );
+    };
+    timer = setTimeout(check, CHECK_EVERY_MS);
+    return () => {
+      clearTimeout(timer);
+      timer = undefined;
+    };
+  };
+}
+
+export function isEventStream({ headers }: Response): boolean {
+  return /^\s*text\/event-stream\b/i.test(headers.get("content-type") ?? "");
+}
+
+/** It ends cleanly, so that a browser connects again and hears why. An event that is cut off is never dispatched. */
+export function untilEnded(events: ReadableStream<Uint8Array>, watch: Watch): ReadableStream<Uint8Array> {
+  const reader = events.getReader();
+  let hasEnded = false;
+  const stop = watch(() => {
+    hasEnded = true;
+    reader.cancel().catch(() => undefined);
+  });
+  reader.closed.then(stop, stop);
+  return new ReadableStream(
+    {
+      async pull(controller) {
+        // workerd rejects a read that was waiting when its stream was cancelled.
+        const next = await reader.read().catch((error: unknown) => (hasEnded ? undefined : Promise.reject(error)));
+        if (next?.value) controller.enqueue(next.value);
+        else controller.close();
+      },
+      cancel: (reason) => reader.cancel(reason),
+    },
+    { highWaterMark: 0 },
+  );
+}

@@ -1,0 +1,38 @@
+import type { RevocationLog } from "../../revoke/log.ts";
+import { StoredLog } from "../../revoke/stored-log.ts";
+import { type DynamoOptions, dynamoTable } from "./dynamo-client.ts";
+
+const HEAD = "revocations:head";
+const PART = "revocations:part:";
+
+function isAt(position: number): object {
+  if (position === 0) return { ConditionExpression: "attribute_not_exists(id)" };
+  return {
+    ConditionExpression: "#position = :position",
+    ExpressionAttributeNames: { "#position": "position" },
+    ExpressionAttributeValues: { ":position": { N: String(position) } },
+  };
+}
+
+/** The revocation log in the key table. Like the key cache, it needs only GetItem and PutItem. */
+export function dynamoRevocations(options: DynamoOptions): RevocationLog {
+  const table = dynamoTable(options);
+  return new StoredLog({
+    async getHead() {
+      const item = await table.get(HEAD);
+      return item && (item.head?.S ?? "");
+    },
+    putHead: (position, text) =>
+      table.put(HEAD, { position: { N: String(position) }, head: { S: text } }, isAt(position - 1)),
+    async getPart(name) {
+      const base64 = (await table.get(PART + name))?.records?.B;
+      return base64 === undefined ? undefined : Buffer.from(base64, "base64");
+    },
+    async putPart(name, { buffer, byteOffset, byteLength }) {
+      await table.put(PART + name, { records: { B: Buffer.from(buffer, byteOffset, byteLength).toString("base64") } });
+    },
+    // Emptied, and left for the table's TTL, which goes by AWS's clock.
+    removePart: async (name) =>
+      void (await table.put(PART + name, { expiresAt: { N: String(Math.floor(Date.now() / 1000)) } })),
+  });
+}

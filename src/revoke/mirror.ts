@@ -1,0 +1,143 @@
+import { JotgateError } from "../base/errors.ts";
+import type { RevocationSettings } from "../config/revocation-schema.ts";
+import { withDeadline } from "../io/deadline.ts";
+import type { Log } from "../io/log.ts";
+import { whyUnreachable } from "../io/network-fault.ts";
+import { StoreFault } from "../io/store-fault.ts";
+import { SingleFlight } from "../keys/cache/single-flight.ts";
+import type { Background } from "../keys/cache/source.ts";
+import { allRuns, type LogState, type RevocationLog } from "./log.ts";
+import type { Run } from "./run.ts";
+
+const READ_SECONDS = 4;
+// A read starts early, so that it has ended when `sync` is up.
+const SYNC_AHEAD = 0.9;
+const RETRY_MS = 1000;
+const PATIENCE_SECONDS = 0.25;
+
+export function tooSlow(): StoreFault {
+  return new StoreFault("it did not answer in time");
+}
+
+export function reasonFor(error: unknown): string {
+  return error instanceof StoreFault ? error.message : `it ${whyUnreachable(error)}`;
+}
+
+/** This instance's copy of the log, and the rule for when a verdict may rest on it. Times are in milliseconds. */
+export class Mirror {
+  state: LogState | undefined;
+  /** Replaced at each read, so that a verdict can be tied to it. */
+  runs: readonly Run[] = [];
+  /** Everything that was acknowledged before this time is in `state`. */
+  syncedAt = Number.NEGATIVE_INFINITY;
+  failure: { reason: string; at: number; isReported?: boolean } | undefined;
+  readonly #source: RevocationLog;
+  readonly #settings: RevocationSettings;
+  readonly #now: () => number;
+  readonly #log: Log;
+  readonly #flight = new SingleFlight();
+  #readStartedAt = Number.NEGATIVE_INFINITY;
+  #adoptions = 0;
+
+  constructor(source: RevocationLog, settings: RevocationSettings, now: () => number, log: Log) {
+    this.#source = source;
+    this.#settings = settings;
+    this.#now = now;
+    this.#log = log;
+  }
+
+  /** Whether a verdict can be given now, with nothing to wait for and nothing to start. */
+  isReady(now: number): boolean {
+    const { sync, maxLag } = this.#settings;
+    if (isWithin(now, this.syncedAt, sync * SYNC_AHEAD * 1000)) return true;
+    const mayServe = isWithin(now, this.syncedAt, maxLag * 1000) || this.#isExcused(now);
+    return mayServe && isWithin(now, this.#readStartedAt, RETRY_MS);
+  }
+
+  /** Resolves once a verdict may be given. Throws `revocations_unavailable`. */
+  async prepare(background: Background | undefined): Promise<void> {
+    const arrival = this.#now();
+    const { maxLag, onFailure } = this.#settings;
+    if (this.isReady(arrival)) return;
+    const isRecent = (): boolean => isWithin(this.#now(), this.syncedAt, maxLag * 1000);
+    if (isRecent() || this.#isExcused(arrival)) return this.#syncAlongside(background);
+
+    const earlierFailure = this.failure;
+    const hasFailed = (): boolean => this.failure !== undefined && this.failure !== earlierFailure;
+    let hasRead = false;
+    while (!hasRead && !isRecent() && !hasFailed())
+      hasRead = await this.#flight.runOrWait(() => this.#read(), background);
+    if (isRecent() || !this.failure) return;
+    if (onFailure === "refuse") throw this.unavailable();
+    this.#reportStaleUse();
+  }
+
+  /** Reads the log now. Never rejects: a failure shows as `failure`. */
+  async sync(): Promise<void> {
+    while (!(await this.#flight.runOrWait(() => this.#read())));
+  }
+
+  unavailable(): JotgateError {
+    return new JotgateError(
+      "revocations_unavailable",
+      `The revocation log could not be read: ${this.failure?.reason}.`,
+    );
+  }
+
+  /** Takes the state that `call` gives, unless a newer one has come in the meantime. */
+  async follow(call: () => Promise<LogState>): Promise<LogState> {
+    const [startedAt, adoptions] = [this.#now(), this.#adoptions];
+    const state = await call();
+    // With nothing in between, even a lower position is the truth: the store was emptied or restored.
+    const isAlone = adoptions === this.#adoptions;
+    if (!isAlone && state.head.position < (this.state?.head.position ?? 0)) return state;
+    this.runs = allRuns(state);
+    this.state = state;
+    this.syncedAt = isAlone ? startedAt : Math.max(startedAt, this.syncedAt);
+    this.failure = undefined;
+    this.#adoptions++;
+    return state;
+  }
+
+  /** With "allow", a log that has just failed is not waited for again. */
+  #isExcused(now: number): boolean {
+    const { onFailure, sync } = this.#settings;
+    return onFailure === "allow" && this.failure !== undefined && isWithin(now, this.failure.at, sync * 1000);
+  }
+
+  async #syncAlongside(background: Background | undefined): Promise<void> {
+    if (!isWithin(this.#now(), this.syncedAt, this.#settings.maxLag * 1000)) this.#reportStaleUse();
+    const isUnderWay = this.#flight.busy;
+    this.#readStartedAt = this.#now();
+    // Waiting on a read that is under way finds out if its request was cancelled.
+    const reading = this.#flight.runOrWait(() => this.#read());
+    const waitUntil = background?.();
+    if (waitUntil) waitUntil(reading);
+    // Lambda freezes once it has answered, so a healthy read is given the time to end.
+    else if (!isUnderWay) await withDeadline(PATIENCE_SECONDS, () => reading, tooSlow).catch(() => undefined);
+  }
+
+  async #read(): Promise<void> {
+    this.#readStartedAt = this.#now();
+    try {
+      await this.follow(() => withDeadline(READ_SECONDS, () => this.#source.read(), tooSlow));
+    } catch (error) {
+      const reason = reasonFor(error);
+      this.failure = { reason, at: this.#now() };
+      this.#log({ level: "warn", event: "revocations_failed", operation: "read", reason });
+    }
+  }
+
+  /** One line for each failed read, not for each request. */
+  #reportStaleUse(): void {
+    if (!this.failure || this.failure.isReported) return;
+    this.failure.isReported = true;
+    const lag = this.state && Math.round((this.#now() - this.syncedAt) / 1000);
+    this.#log({ level: "error", event: "revocations_stale", lag });
+  }
+}
+
+/** A clock that was set back makes every earlier time unknown. */
+function isWithin(now: number, then: number, span: number): boolean {
+  return now >= then && now - then < span;
+}
