@@ -2,6 +2,7 @@ import { cpus } from "node:os";
 import { cold } from "./cold-start.ts";
 import { limits } from "./limits.ts";
 import { firstSight, repeated, scale } from "./node.ts";
+import { revocation } from "./revocation.ts";
 import { workerd } from "./workerd.ts";
 
 /** The simulation test's week, for its provider and store traffic. */
@@ -17,7 +18,7 @@ async function simulation(): Promise<void> {
   for (const week of weeks) console.log({ ...week, ...(await simulate({ seed: 1, ...week })) });
 }
 
-const PARTS = { firstSight, repeated, scale, workerd, cold, limits, simulation };
+const PARTS = { firstSight, repeated, scale, workerd, cold, revocation, limits, simulation };
 const asked =
   process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS).filter((name) => name !== "simulation");
 if (asked.some((name) => !(name in PARTS))) throw new Error(`The parts are ${Object.keys(PARTS).join(", ")}`);

@@ -1,16 +1,7 @@
-import { execFile } from "node:child_process";
-import { promisify } from "node:util";
 import { bundleWorker, startWorkerd } from "../scripts/workerd.ts";
 import { createFixture } from "./fixture.ts";
+import { requestsPerSecond } from "./load.ts";
 import { interleave, type Round, ratio, report } from "./measure.ts";
-
-async function requestsPerSecond(url: string, token: string): Promise<number> {
-  const headers = [`Authorization: Bearer ${token}`, "X-Forwarded-Method: GET", "X-Forwarded-Uri: /api/orders?page=2"];
-  const flags = ["-t1", "-c16", "-d1s", ...headers.flatMap((header) => ["-H", header])];
-  const { stdout } = await promisify(execFile)("wrk", [...flags, `${url}/auth/caddy`]);
-  if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(stdout);
-  return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)?.[1]);
-}
 
 export async function workerd(): Promise<void> {
   const { config, token } = await createFixture("RS256");
@@ -33,7 +24,7 @@ export async function workerd(): Promise<void> {
     });
     // Straight to the Worker: Miniflare's own entry Worker would add the same cost to all, and flatter the ratios.
     const { origin } = await miniflare.unsafeGetDirectURL();
-    rounds[name] = () => requestsPerSecond(origin, token);
+    rounds[name] = () => requestsPerSecond(`${origin}/auth/caddy`, token);
     stops.push(() => miniflare.dispose());
   }
   const figures = await interleave(31, rounds).finally(() => Promise.all(stops.map((stop) => stop())));

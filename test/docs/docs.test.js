@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import Ajv from "ajv";
+import { memoryRevocations } from "jotgate";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { STATUS_BY_CODE } from "../../src/base/errors.ts";
@@ -25,7 +26,7 @@ const env = {
 };
 
 test.each(samples("json"))("config $index of $file draws no warning, and matches the JSON Schema", ({ text }) => {
-  expect(warningsOf(text, env)).toEqual([]);
+  expect(warningsOf(text, env, { revocations: JSON.parse(text).revocation && memoryRevocations() })).toEqual([]);
   expect(matchesSchema(JSON.parse(text))).toBe(true);
 });
 

@@ -69,7 +69,9 @@ test("a path gets the gate's own decision", async () => {
     if (needs === "headers") continue;
     const { route } = await verifier.explain(init.token, { method: init.method, path: target });
     expect([target, route.code, route.decision === "refuse"]).toEqual(
-      typeof expected === "string" ? [target, expected, true] : [target, undefined, false],
+      typeof expected === "string" || Array.isArray(expected)
+        ? [target, [expected].flat()[0], true]
+        : [target, undefined, false],
     );
   }
 });

@@ -20,7 +20,7 @@ test("wrangler's bundle holds only Worker code, and its cron fetches keys that a
   const output = await mustRun("wrangler", ["deploy", "--dry-run", "--outdir", join(folder, "worker")], {
     env: { WRANGLER_SEND_METRICS: "false" },
   });
-  expect(output).toContain("JOTGATE_KV");
+  expect(output).toMatch(/JOTGATE_REVOCATIONS \(RevocationLog\).*JOTGATE_KV/s);
   const script = readFileSync(join(folder, "worker/worker.js"), "utf8");
   expect(script).not.toMatch(DEMO_CODE);
   expect(script).not.toMatch(/node:|DynamoDB|execute-api/);

@@ -3,10 +3,12 @@ import { randomUUID } from "node:crypto";
 import { on } from "node:events";
 import { afterAll, beforeAll } from "vitest";
 import { send } from "./http.js";
+import { useTables } from "./tables.js";
 import { createClock } from "./tokens.js";
 
 /** The server of `jotgate serve`, as a platform beside workerd and Lambda. */
 export function useServer() {
+  const openTable = useTables();
   let child;
   beforeAll(() => {
     child = fork("test/support/test-server.js", { execArgv: [], serialization: "advanced" });
@@ -27,15 +29,23 @@ export function useServer() {
   return {
     name: "serve",
     isServer: true,
-    async deploy(config, { clock = createClock(), ...options } = {}) {
+    async deploy(config, { clock = createClock(), log, ...options } = {}) {
+      const table = log && (await openTable(log));
       const id = randomUUID();
-      const url = await ask("deploy", { id, config, now: clock.now(), ...options });
+      const url = await ask("deploy", {
+        id,
+        config,
+        now: clock.now(),
+        ...options,
+        env: { ...table?.env, ...options.env },
+      });
       const headers = () => ({ "x-test-now": String(clock.now()) });
       return {
         url,
         headers,
         request: (path, init) => send(url, path, { ...init, headers: { ...headers(), ...init?.headers } }),
         state: () => ask("state", { id }),
+        breakLog: async (fault) => Object.assign(table, { fault }),
       };
     },
   };

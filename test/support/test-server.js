@@ -1,7 +1,6 @@
 // What `jotgate serve` runs, with an injected clock and log. It replaces Request and Response, so it has its own process.
 import { createCore } from "../../dist/core/core.js";
-import { withTable } from "../../dist/platforms/lambda/start.js";
-import { nodePlatform } from "../../dist/platforms/node/platform.js";
+import { tablePlatform } from "../../dist/platforms/lambda/platform.js";
 import { startServer } from "../../dist/platforms/server/server.js";
 
 const instances = new Map();
@@ -10,7 +9,7 @@ const commands = {
   async deploy({ id, config, env = {}, now, realClock }) {
     const instance = { logs: [], now };
     const options = { env, now: realClock ? undefined : () => instance.now, log: (entry) => instance.logs.push(entry) };
-    const { url, server } = await startServer(createCore(config, withTable(options), nodePlatform), "127.0.0.1", 0);
+    const { url, server } = await startServer(createCore(config, options, tablePlatform()), "127.0.0.1", 0);
     server.prependListener("request", ({ headers }) => {
       instance.now = Number(headers["x-test-now"] ?? instance.now);
     });

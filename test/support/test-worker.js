@@ -3,9 +3,22 @@ import { Hono } from "hono";
 import { Hono as Hono5 } from "hono5";
 import { createGate, createVerifier, sign } from "jotgate";
 import { jotgate } from "jotgate/hono";
-import { createWorker, kvStore } from "jotgate/workers";
+import { createWorker, kvStore, RevocationLog as ShippedLog } from "jotgate/workers";
 import { readKeySet } from "../../dist/keys/forms/key-set.js";
 import { webCryptoBackend } from "../../dist/platforms/web/crypto.js";
+
+/** Also runs a test's own SQL. */
+export class RevocationLog extends ShippedLog {
+  constructor(state) {
+    super(state);
+    this.sql = state.storage.sql;
+  }
+
+  async fetch(request) {
+    if (!request.url.endsWith("/sql")) return super.fetch(request);
+    return Response.json(this.sql.exec(await request.text()).toArray());
+  }
+}
 
 const instances = new Map();
 let now = 0;
@@ -20,6 +33,17 @@ function watchedKv(kv, instance) {
       return instance.storeFault === "corrupt" ? '{"version":1,"keys":' : call(...parameters);
     };
   return { get: watch("reads", kv.get.bind(kv)), put: watch("writes", kv.put.bind(kv)) };
+}
+
+/** Each `name` is an object of its own. */
+function watchedLog(namespace, name, instance) {
+  const fetchFrom = (id) => async (url, init) => {
+    instance.logCalls++;
+    if (instance.logFault === "down") throw new Error("Durable Object is overloaded.");
+    if (instance.logFault === "hang") await scheduler.wait(20_000);
+    return namespace.get(id).fetch(url, init);
+  };
+  return { idFromName: (own) => namespace.idFromName(`${name} ${own}`), get: (id) => ({ fetch: fetchFrom(id) }) };
 }
 
 function withMiddleware(App, config, options) {
@@ -50,17 +74,21 @@ const FRONTS = {
 };
 
 const commands = {
-  deploy({ id, config, env, front, storeFault, realClock }, bindings) {
-    const instance = { logs: [], store: { reads: 0, writes: 0 }, pending: 0, storeFault };
+  deploy({ id, config, env, front, storeFault, realClock, log }, bindings) {
+    const instance = { logs: [], store: { reads: 0, writes: 0 }, logCalls: 0, pending: 0, storeFault };
     const options = { now: realClock ? undefined : () => now, log: (entry) => instance.logs.push(entry) };
     instance.worker = (FRONTS[front] ?? createWorker)(config, options);
     instance.env = { ...env, JOTGATE_KV: watchedKv(bindings.JOTGATE_KV, instance) };
+    if (log) instance.env.JOTGATE_REVOCATIONS = watchedLog(bindings.JOTGATE_REVOCATIONS, log, instance);
     instances.set(id, instance);
   },
   async state({ id }) {
     const instance = instances.get(id);
     while (instance.pending > 0) await scheduler.wait(5);
-    return { logs: instance.logs, store: instance.store };
+    return { logs: instance.logs, store: instance.store, logCalls: instance.logCalls };
+  },
+  breakLog({ id, fault }) {
+    instances.get(id).logFault = fault;
   },
   schedule: ({ id }) => instances.get(id).worker.scheduled({}, instances.get(id).env),
   sign: ({ claims, options }) => sign(claims, options),
@@ -79,6 +107,10 @@ const commands = {
   async importAll({ document }) {
     const { keys } = readKeySet(document, { published: true });
     return (await Promise.all(keys.map((key) => webCryptoBackend(key, key.algorithms[0])))).length;
+  },
+  async sql({ log, query }, { JOTGATE_REVOCATIONS: namespace }) {
+    const stub = namespace.get(namespace.idFromName(`${log} log`));
+    return (await stub.fetch("https://log/sql", { method: "POST", body: query })).json();
   },
   status: ({ config }) => createVerifier(config).keys.status(),
   store: ({ operation, parameters }, { JOTGATE_KV }) => kvStore(JOTGATE_KV)[operation](...parameters),

@@ -94,8 +94,8 @@ export function signedByHand(claims, secret) {
   return `${input}.${createHmac("sha256", secret).update(input).digest("base64url")}`;
 }
 
-export function warningsOf(config, env = {}) {
+export function warningsOf(config, env = {}, options = {}) {
   const logs = [];
-  createVerifier(config, { env, log: (entry) => logs.push(entry) });
+  createVerifier(config, { ...options, env, log: (entry) => logs.push(entry) });
   return logs;
 }

@@ -40,6 +40,7 @@ export function useWorkerd() {
         request: (path, init) => send(running.url, path, { ...init, headers: { ...headers(), ...init?.headers } }),
         /** Waits for background work first. */
         state: () => call("state", { id }, clock),
+        breakLog: (fault) => call("breakLog", { id, fault }, clock),
         schedule: () => call("schedule", { id }, clock),
       };
     },

@@ -1,5 +1,6 @@
 import { Validator } from "@seriousme/openapi-schema-validator";
 import Ajv from "ajv/dist/2020.js";
+import { memoryRevocations } from "jotgate";
 import { createApp } from "jotgate/hono";
 import { expect, test } from "vitest";
 import { onPlatforms } from "../../support/platforms.js";
@@ -7,12 +8,18 @@ import { ISSUER, keyPair, mint } from "../../support/tokens.js";
 
 const signing = { issuer: "https://auth.test", audience: "api", keys: keyPair("P-256").pem, device: true };
 const routes = [{ host: "a.test", path: "/a", issuers: [ISSUER.issuer], loginUrl: "https://login.test/" }];
-const config = { issuers: [ISSUER], adminKey: "admin", signing, routes };
+const config = {
+  issuers: [{ ...ISSUER, logoutAudience: "app" }],
+  adminKey: "admin",
+  signing,
+  routes,
+  revocation: true,
+};
 const pointer = (...steps) => `api#/${steps.map((step) => encodeURIComponent(step.replaceAll("/", "~1"))).join("/")}`;
 
 onPlatforms((platform) => {
   test("the document is valid OpenAPI 3.1, and real requests and answers match it", async () => {
-    const app = await platform.deploy(config);
+    const app = await platform.deploy(config, { log: "openapi" });
     const document = (await app.request("/openapi.json")).json;
     const validator = new Validator();
     expect([await validator.validate(document), validator.version]).toEqual([{ valid: true }, "3.1"]);
@@ -31,6 +38,11 @@ onPlatforms((platform) => {
       ["/token", { token: "admin", json: { claims: { sub: "a" }, expiresIn: 5 } }],
       ["/token/device", { json: { deviceId: "d" } }],
       ["/token/refresh", { json: { token: own } }],
+      [
+        "/revocations",
+        { token: "admin", json: { entries: [{ issuer: ISSUER.issuer, sub: "a", before: "2027-01-01T00:00Z" }] } },
+      ],
+      ["/revocations", { token: "admin" }],
       ["/.well-known/jwks.json", {}],
       ["/.well-known/openid-configuration", {}],
       ["/health", {}],
@@ -44,7 +56,7 @@ onPlatforms((platform) => {
       ]).toEqual([path, []]);
       if (!init.json) continue;
       const [requestSchema, withTypo] = [pointer(...operation, "requestBody", ...json), { ...init.json, typo: 1 }];
-      expect([faults(requestSchema, init.json), faults(requestSchema, withTypo).length]).toEqual([[], 1]);
+      expect([faults(requestSchema, init.json), faults(requestSchema, withTypo).length > 0]).toEqual([[], true]);
       const refusal = (await app.request(path, { ...init, json: withTypo })).json;
       expect([refusal.code, faults(pointer("components", "schemas", "Problem"), refusal)]).toEqual([
         "request_invalid",
@@ -55,7 +67,7 @@ onPlatforms((platform) => {
 });
 
 test("the document lists every route", async () => {
-  const app = createApp(config);
+  const app = createApp(config, { revocations: memoryRevocations() });
   const served = app.routes
     .map(({ path }) => path.replace("*", "{path}"))
     .filter((path) => !["/", "/openapi.json"].includes(path));

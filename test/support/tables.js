@@ -1,0 +1,44 @@
+import { afterAll, beforeAll } from "vitest";
+import { startDynamoDb } from "../../scripts/dynamodb.ts";
+import { listen, send } from "./http.js";
+
+/** Stands before dynalite, to count calls and to fail them. */
+function watchDynamoDb(endpoint, watch) {
+  return listen(async (request, response) => {
+    watch.counts[request.headers["x-amz-target"].endsWith("GetItem") ? "reads" : "writes"]++;
+    if (watch.fault === "hang") return;
+    if (watch.fault === "down")
+      return response.writeHead(400).end('{"__type":"x#ProvisionedThroughputExceededException"}');
+    if (watch.fault === "corrupt")
+      return response.end('{"Item":{"value":{"S":"{\\"version\\":1,"},"expiresAt":{"N":"9999999999"}}}');
+    const answer = await send(endpoint, "/", {
+      headers: request.headers,
+      body: Buffer.concat(await request.toArray()),
+    });
+    response.writeHead(answer.status).end(answer.body);
+  });
+}
+
+/** Gives a function that opens a table for one instance, with a `fault` to set and `counts` to read. */
+export function useTables() {
+  const servers = [];
+  const made = new Map([["keys", true]]);
+  let dynamoDb;
+  beforeAll(async () => {
+    dynamoDb = await startDynamoDb("keys");
+  });
+  afterAll(() => {
+    for (const server of [...servers, dynamoDb]) server.close();
+  });
+
+  return async (name = "keys", fault) => {
+    if (!made.has(name)) made.set(name, dynamoDb.addTable(name));
+    await made.get(name);
+    const table = { counts: { reads: 0, writes: 0 }, fault };
+    const watcher = await watchDynamoDb(dynamoDb.env.AWS_ENDPOINT_URL_DYNAMODB, table);
+    servers.push(watcher);
+    table.env = { ...dynamoDb.env, JOTGATE_TABLE: name, AWS_ENDPOINT_URL_DYNAMODB: watcher.url };
+    table.call = (operation, input) => dynamoDb.call(operation, { TableName: name, ...input });
+    return table;
+  };
+}
