@@ -70,8 +70,8 @@ function refusalIn(status: number, { code, detail }: Record<string, unknown>): J
   if (typeof code !== "string" || !Object.hasOwn(STATUS_BY_CODE, code)) {
     return new JotgateError("revocations_unavailable", `The deployment answered HTTP ${status}. Try again.`);
   }
-  const inFlags = String(detail).replace(/^request\.(?:entries\[\d+\]\.(\w+)|token)/, (_, name?: string) =>
-    name ? `--${name.replace("expiresAt", "expires-at")}` : "The token",
+  const inFlags = String(detail).replace(/^request\.(?:entries\[\d+\]\.(\w+)|token: )/, (_, name?: string) =>
+    name ? `--${name.replace("expiresAt", "expires-at")}` : "",
   );
   return ADVICE[code] ? misuse(ADVICE[code]) : new JotgateError(code as ErrorCode, inFlags);
 }

@@ -11,7 +11,7 @@ import { type Command, type Flags, JSON_FLAG, JSON_HELP, misuse, parseCommandLin
 import { inFlagTerms, reworded } from "./flag-names.ts";
 import { readToken } from "./input.ts";
 import { explanationLines, paint, print, tokenLines } from "./output.ts";
-import { TRUST_FLAGS, TRUST_HELP, withCore } from "./trust.ts";
+import { TRUST_FLAGS, TRUST_HELP, withVerifyingCore } from "./trust.ts";
 
 const CLAIM_FLAGS = { ...JSON_FLAG, claim: { type: "string" }, raw: { type: "boolean" } } as const;
 const SCOPE_FLAGS = { scope: { type: "string", multiple: true }, "any-scope": { type: "boolean" } } as const;
@@ -62,7 +62,9 @@ Example:\n  jotgate verify --issuer https://idp.example/ --audience api < token.
     const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...CLAIM_FLAGS, ...SCOPE_FLAGS });
     const read = claimReader(flags);
     const asked = requirementChecks({ scopes: scopesAsked(flags) });
-    const verified = await withCore(flags, async ({ engine }) => engine.verify(await readToken(operands), undefined));
+    const verified = await withVerifyingCore(flags, async ({ engine }) =>
+      engine.verify(await readToken(operands), undefined),
+    );
     enforceRequirements(asked, verified);
     const { header, payload, issuer } = verified;
     const lines = (): string[] => [paint("green", `Valid, from ${visible(issuer.name)}`), ...tokenLines(verified)];
@@ -90,7 +92,7 @@ Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
     const options = await reworded(inFlagTerms, () =>
       validate(object(explainEntries), { method, host, path, scopes }, "options", "request_invalid"),
     );
-    const explanation = await withCore(flags, async (core, { reword }) => {
+    const explanation = await withVerifyingCore(flags, async (core, { reword }) => {
       const found = await explainRequest(core, await readToken(operands), options, undefined);
       for (const check of found.checks) check.hint &&= reword(check.hint);
       return found;

@@ -119,8 +119,12 @@ export function compile({ source, warnings }: ChosenConfig): Core {
 
 export async function withCore<T>(flags: TrustFlags, work: (core: Core, trust: Trust) => Promise<T>): Promise<T> {
   const trust = await chooseConfig(flags);
-  return reworded(trust.reword, () => {
-    const core = compile(trust);
+  return reworded(trust.reword, () => work(compile(trust), trust));
+}
+
+/** For a command that gives a verdict, which may lack the deployment's revocations. */
+export function withVerifyingCore<T>(flags: TrustFlags, work: (core: Core, trust: Trust) => Promise<T>): Promise<T> {
+  return withCore(flags, (core, trust) => {
     if (core.revocations && !readVariable(process.env, "JOTGATE_TABLE")) {
       console.error("jotgate: revocations are not checked here. Set JOTGATE_TABLE, or ask the deployment's /verify.");
     }

@@ -105,11 +105,11 @@ export class StoredLog implements RevocationLog {
     let saved: RunName[] = [];
     for (let conflicts = 0; ; conflicts++) {
       const state = await this.read();
-      // A write whose caller has given up must not land after a later one that was acknowledged.
       const next = signal?.aborted ? undefined : change(state);
       // Judged by the head and not by the refusal: a write that was sent twice is refused the second time.
       saved = without(saved, state.head.runs);
       await this.#remove(without(saved, next?.head.runs));
+      // A write whose caller has given up must not land after a later one that was acknowledged.
       signal?.throwIfAborted();
       if (!next) return state;
 

@@ -2,9 +2,10 @@ import { createHash, randomUUID } from "node:crypto";
 import { dynamoRevocations } from "jotgate/lambda";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { durableLog } from "../../dist/platforms/web/durable-log.js";
+import { decodeState, encodeState } from "../../dist/platforms/web/log-wire.js";
 import { allRuns } from "../../dist/revoke/log.js";
 import { memoryStorage } from "../../dist/revoke/memory.js";
-import { countOf } from "../../dist/revoke/next-state.js";
+import { countOf, tidied } from "../../dist/revoke/next-state.js";
 import { find } from "../../dist/revoke/run.js";
 import { StoredLog } from "../../dist/revoke/stored-log.js";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
@@ -117,14 +118,42 @@ test("a head write that lands but is reported as refused costs no run", async ()
   let writes = 0;
   const twice = { ...storage, putHead: async (...write) => (await storage.putHead(...write)) && writes++ > 0 };
   await new StoredLog(twice).append(bans("a", 100), NOW);
+  expect((await new StoredLog(storage).read()).runs).toHaveLength(2);
   expect(countOf(await new StoredLog(storage).read(), NOW)).toBe(100);
+});
+
+test("a merge of newer runs keeps a lift that hides an older record", async () => {
+  const log = new StoredLog(memoryStorage());
+  for (const changes of [bans("old", 25_000), [lift("old0"), ...bans("a", 70)], bans("b", 70)])
+    await log.append(changes, NOW);
+  await log.tidy(NOW);
+  const state = await log.read();
+  expect([state.runs.length, lookUp(state, "old0").expiresAt]).toEqual([2, 0]);
+});
+
+test("a merge is dropped if another instance has merged some of its runs", async () => {
+  const log = new StoredLog(memoryStorage());
+  for (const changes of [bans("a", 1000), bans("b", 70)]) await log.append(changes, NOW);
+  const state = await log.read();
+  const stale = { ids: [state.head.runs[0].id, "gone"], run: state.runs[0], id: "new" };
+  expect(tidied(state, stale, [], NOW)).toBeUndefined();
+});
+
+test("a Durable Object's answer that is cut short, or a binding of another kind, is refused", async () => {
+  const open = await LOGS["Durable Object"]();
+  const state = await open().append(bans("a", 100), NOW);
+  const whole = await new Response(encodeState(state, [])).arrayBuffer();
+  expect(() => decodeState(whole.slice(0, -16), new Map())).toThrow("cut short");
+  expect(() => durableLog({ get() {}, put() {} })).toThrow("must be a Durable Object");
 });
 
 test("a lift whose caller has given up cannot undo a later revocation", async () => {
   const storage = memoryStorage();
   const stall = Promise.withResolvers();
   const slow = new StoredLog({ ...storage, getHead: () => stall.promise.then(storage.getHead) });
-  const lifting = slow.append([lift("a")], NOW, AbortSignal.abort());
+  const caller = new AbortController();
+  const lifting = slow.append([lift("a")], NOW, caller.signal);
+  caller.abort();
   await new StoredLog(storage).append([ban("a")], NOW);
   stall.resolve();
   await expect(lifting).rejects.toThrow();

@@ -5,10 +5,11 @@ import { expect, test } from "vitest";
 import { listenForTest } from "../support/http.js";
 import { createBrowser, form, startOidc } from "../support/oidc.js";
 import { onPlatforms } from "../support/platforms.js";
-import { CLAIMS, createClock, ISSUER, mint, NOW, part, tamper } from "../support/tokens.js";
+import { ADMIN, CLAIMS, createClock, ISSUER, mint, NOW, part, tamper } from "../support/tokens.js";
 
 const LOGOUT = { aud: "app", exp: NOW + 120, events: { "http://schemas.openid.net/event/backchannel-logout": {} } };
 const config = {
+  adminKey: ADMIN,
   issuers: [
     { ...ISSUER, logoutAudience: "app" },
     { ...ISSUER, issuer: "other" },
@@ -74,6 +75,17 @@ onPlatforms((platform) => {
     expect(await judgeAll(...tokens)).toEqual([401, 401, 200, 200, 200, 200]);
     await logOut(await logoutToken());
     expect(await judgeAll(...tokens)).toEqual([401, 401, 401, 401, 200, 200]);
+  });
+
+  test("lifting a subject also lifts what a session's logout did to its tokens with no sid", async () => {
+    const { app, logOut, judgeAll } = await setUp();
+    await logOut(await logoutToken({ sid: "a" }));
+    await app.request("/revocations", {
+      method: "DELETE",
+      token: ADMIN,
+      json: { issuer: ISSUER.issuer, sub: "alice" },
+    });
+    expect(await judgeAll({}, { sid: "a" })).toEqual([200, 401]);
   });
 
   test("a replay ends nothing that began since", async () => {

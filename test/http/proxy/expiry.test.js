@@ -52,8 +52,8 @@ onStreamingPlatforms((platform) => {
 
   test("a WebSocket and an event stream end when their token is revoked or expires, and others stay", async () => {
     const [{ app, connect, advance }, off] = [await setUp(), await setUp(false)];
-    const [revoked, short, staying] = [await connect({ jti: "a" }), await connect({ exp: NOW + 10 }), await connect()];
     const unwatched = await off.connect({ exp: NOW + 10 });
+    const [revoked, short, staying] = [await connect({ jti: "a" }), await connect({ exp: NOW + 10 }), await connect()];
     await app.request("/.jotgate/revocations", { token: ADMIN, json: { jti: "a" } });
     await Promise.all([advance(40), off.advance(40)]);
     expect([await revoked.ended, await short.ended]).toEqual(
