@@ -13,6 +13,8 @@ export const STATUS_BY_CODE = {
   audience_mismatch: 401,
   claim_invalid: 401,
   token_revoked: 401,
+  token_inactive: 401,
+  dpop_invalid: 401,
   admin_key_invalid: 401,
   scope_missing: 403,
   claim_refused: 403,
@@ -25,6 +27,7 @@ export const STATUS_BY_CODE = {
   origin_unreachable: 502,
   keys_unavailable: 503,
   revocations_unavailable: 503,
+  introspection_unavailable: 503,
   origin_timeout: 504,
 } as const;
 

@@ -14,3 +14,4 @@ export const MAX_KEYS = 1000;
 export const MAX_KEYS_TRIED = 8;
 export const MAX_REVOCATIONS = 1_000_000;
 export const MAX_REVOCATIONS_AT_ONCE = 1000;
+export const MAX_TOOL_CALL_BYTES = 4 * 1024 * 1024;

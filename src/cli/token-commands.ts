@@ -81,16 +81,24 @@ export const explainCommand: Command = {
   --path PATH             also apply the route rules for this path
   --method NAME           with --path; GET by default
   --host NAME             with --path, if any route has a host
+  --tool NAME             with --path, also apply the rule for this MCP tool
+  --proof JWT             with --host and --path, check this DPoP proof
 ${SCOPE_HELP}\n${JSON_HELP}\n\n${TRUST_HELP}
 
 Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
   async run(args) {
-    const routeFlags = { path: { type: "string" }, method: { type: "string" }, host: { type: "string" } } as const;
+    const routeFlags = {
+      path: { type: "string" },
+      method: { type: "string" },
+      host: { type: "string" },
+      tool: { type: "string" },
+      proof: { type: "string" },
+    } as const;
     const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG, ...SCOPE_FLAGS, ...routeFlags });
-    const { method, host, path } = flags;
+    const { method, host, path, tool, proof } = flags;
     const scopes = scopesAsked(flags);
     const options = await reworded(inFlagTerms, () =>
-      validate(object(explainEntries), { method, host, path, scopes }, "options", "request_invalid"),
+      validate(object(explainEntries), { method, host, path, tool, proof, scopes }, "options", "request_invalid"),
     );
     const explanation = await withVerifyingCore(flags, async (core, { reword }) => {
       const found = await explainRequest(core, await readToken(operands), options, undefined);

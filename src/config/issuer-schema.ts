@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { duration, flag, keyUrl, list, object, positiveDuration, text } from "../io/schema.ts";
+import { boolean, deferred, duration, flag, keyUrl, list, object, positiveDuration, text } from "../io/schema.ts";
 import { ALGORITHMS, FAMILIES } from "../keys/forms/algorithms.ts";
 import type { KeyInput } from "../keys/forms/key.ts";
 import { SECRET_ENCODINGS } from "../keys/forms/secret.ts";
@@ -16,14 +16,14 @@ export const secretOptionEntries = {
   allowShortSecret: flag,
 };
 
+export const keyInput = v.custom<KeyInput>(
+  (input) => typeof input === "string" || (typeof input === "object" && input !== null),
+  "must be key text, a JWK, a JWKS or a list of these",
+);
+
 export const keyEntries = {
   /** Key text (PEM or JSON), a JWK, a JWKS, a CryptoKey, a KeyObject, or a list of these. Not a file's name. */
-  keys: v.optional(
-    v.custom<KeyInput>(
-      (input) => typeof input === "string" || (typeof input === "object" && input !== null),
-      "must be key text, a JWK, a JWKS or a list of these",
-    ),
-  ),
+  keys: v.optional(keyInput),
   /** An HMAC secret of at least 32 bytes, a list of them, or a map from kid to secret. */
   secret: v.optional(secrets),
   ...secretOptionEntries,
@@ -46,6 +46,23 @@ const sharedEntries = {
   claims: v.optional(conditions),
   /** Your client id at this issuer. With it, and revocation, /backchannel-logout takes its logout tokens. */
   logoutAudience: optionalNames,
+  /** true: a token that is bound to a key needs its DPoP proof. "required" also refuses tokens that are not bound. */
+  dpop: v.optional(deferred(() => v.union([v.literal("required"), boolean], 'must be true, false or "required"'))),
+  /** Asks this issuer about tokens that are not JWTs (RFC 7662). Only one entry may have it. */
+  introspection: v.optional(
+    deferred(() =>
+      object({
+        /** The client that jotgate asks as. */
+        clientId: text,
+        /** Its secret, which is sent with Basic authentication. */
+        clientSecret: text,
+        /** The introspection endpoint. By default OpenID discovery says. */
+        url: v.optional(keyUrl),
+        /** How long an answer is kept, and so how long a revoked token may still pass. Default 1 minute. */
+        ttl: v.optional(duration),
+      }),
+    ),
+  ),
 };
 
 const plainIssuer = object({
@@ -107,13 +124,16 @@ export const issuerSchema = v.lazy((input): v.GenericSchema => {
 export function specsOf(config: IssuerConfig): IssuerSpec[] {
   const preset = presetOf(config);
   if (!preset) return [config as IssuerSpec];
-  const { name, jwksUri, discoveryUrl, allowHttp, leeway, maxAge, claims, logoutAudience } = config;
+  const { name, jwksUri, discoveryUrl, allowHttp, leeway, maxAge, claims, logoutAudience, dpop, introspection } =
+    config;
   return preset.entries(config).map((spec) => ({
     ...spec,
     name,
     maxAge,
     claims,
     logoutAudience,
+    dpop,
+    introspection,
     discoveryUrl,
     allowHttp,
     jwksUri: jwksUri ?? (discoveryUrl ? undefined : spec.jwksUri),

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { deferred, list, matching, object, text } from "../io/schema.ts";
+import { deferred, list, matching, object, record, text } from "../io/schema.ts";
 import { parseHttpUrl } from "../io/url.ts";
 import { requirementEntries } from "./condition-schema.ts";
 
@@ -14,6 +14,12 @@ const demandEntries = {
   ...requirementEntries,
 };
 
+const ruleEntries = {
+  ...demandEntries,
+  /** Alternatives, of which one must hold beside this rule's own issuers, scopes and claims. */
+  anyOf: v.optional(deferred(() => list(object(demandEntries)))),
+};
+
 export const route = deferred(() =>
   object({
     /** A host name, or *.example for all below it. By default every host. */
@@ -24,9 +30,9 @@ export const route = deferred(() =>
     methods: v.optional(list(matching(/^[A-Za-z-]+$/, "an HTTP method; leave methods out to mean all"))),
     /** Whether a token is needed. Default "required"; "device" also takes device tokens. */
     auth: v.optional(v.picklist(["required", "optional", "none", "device"])),
-    ...demandEntries,
-    /** Alternatives, of which one must hold beside the route's own issuers, scopes and claims. */
-    anyOf: v.optional(list(object(demandEntries))),
+    ...ruleEntries,
+    /** MCP: a tool's name, or "*" for the others, to what its calls need. A tool with no rule is refused. */
+    tools: v.optional(deferred(() => record(text, object(ruleEntries)))),
     /** Where the proxy sends these requests, in place of proxy.origin. */
     origin: v.optional(originUrl),
     /** Where a browser is sent in place of a 401. {url} stands for the path and query that it asked for. */
@@ -35,14 +41,21 @@ export const route = deferred(() =>
 );
 
 export type RouteConfig = v.InferOutput<typeof route>;
+export type RuleConfig = Pick<RouteConfig, keyof typeof ruleEntries>;
 export type Demands = Pick<RouteConfig, keyof typeof demandEntries>;
 
-/** Each route and alternative, with the steps to its place in the config. */
+/** Each route, tool and alternative, with the steps to its place in the config. */
 export function demandsIn(
   routes: readonly RouteConfig[],
 ): { demands: Demands; route: RouteConfig; steps: unknown[] }[] {
-  return routes.flatMap((route, index) => [
-    { demands: route, route, steps: ["routes", index] },
-    ...(route.anyOf ?? []).map((demands, at) => ({ demands, route, steps: ["routes", index, "anyOf", at] })),
-  ]);
+  return routes.flatMap((route, index) => {
+    const tools = Object.entries(route.tools ?? {}).map(([name, rule]) => ({
+      rule,
+      steps: ["routes", index, "tools", name],
+    }));
+    return [{ rule: route, steps: ["routes", index] }, ...tools].flatMap(({ rule, steps }) => [
+      { demands: rule, route, steps },
+      ...(rule.anyOf ?? []).map((demands, at) => ({ demands, route, steps: [...steps, "anyOf", at] })),
+    ]);
+  });
 }

@@ -18,7 +18,8 @@ import {
 import { ALGORITHMS } from "../keys/forms/algorithms.ts";
 import type { KeyObject } from "../keys/forms/key-object.ts";
 import { oneSecret } from "../presets/preset.ts";
-import { issuerSchema, keyEntries, secretOptionEntries } from "./issuer-schema.ts";
+import { issuerSchema, keyEntries, keyInput, secretOptionEntries } from "./issuer-schema.ts";
+import { resourceSchema } from "./resource-schema.ts";
 import { revocationSchema } from "./revocation-schema.ts";
 import { originUrl, route } from "./route-schema.ts";
 
@@ -209,6 +210,17 @@ export const configSchema = object({
   cors: v.optional(cors),
   /** Lets this deployment issue tokens of its own. */
   signing: v.optional(signing),
+  /** Tells clients, such as MCP's, where to sign in and which scopes to ask for (RFC 9728). */
+  resource: v.optional(resourceSchema),
+  /** Opens encrypted tokens (JWE) that have a signed token inside. */
+  decryption: v.optional(
+    deferred(() =>
+      object({
+        /** Private keys as PEM or JWK, or a secret key as a JWK. A JWK's alg restricts it to that algorithm. */
+        keys: keyInput,
+      }),
+    ),
+  ),
   /** Refuses tokens that were revoked. It needs the Durable Object on Workers, and the table elsewhere. */
   revocation: v.optional(revocationSchema),
   /** Turns on the admin routes. Use 32 or more random characters. */
@@ -249,7 +261,7 @@ export type Config = WithEnv<v.InferInput<typeof configSchema>>;
 export type ImportedConfig = {
   [Name in keyof Config]?: Name extends "issuers" | "routes" | "token"
     ? object[]
-    : Name extends "signing"
-      ? object
+    : Name extends "signing" | "revocation"
+      ? object | Config[Name]
       : Config[Name];
 };

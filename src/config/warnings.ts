@@ -37,6 +37,7 @@ const LONGEST_MEANT = new Map([
   ["assertion.expiresIn", 3600],
   ["revocation.sync", 900],
   ["revocation.maxLag", 3600],
+  ["introspection.ttl", 3600],
   ["cors.maxAge", 30 * DAY],
 ]);
 const LIFETIMES: readonly unknown[] = [
@@ -81,7 +82,7 @@ function valueWarning(value: unknown, steps: Step[]): string | undefined {
     return `This is a placeholder that nothing filled in, so ${effect}; ${USE_A_VARIABLE}.`;
   }
   if (isPlaceholder(value)) return `This looks like a placeholder, and is used as it stands; ${USE_A_VARIABLE}.`;
-  if (steps[0] === "issuers" && !isSecret && !isCondition && value.includes("*")) {
+  if (steps[0] === "issuers" && !isSecret && name !== "clientSecret" && !isCondition && value.includes("*")) {
     return "A * is no wildcard here, and matches only itself. List each value.";
   }
   if (steps.length === 1 && name === "adminKey" && value.length < MIN_ADMIN_KEY_LENGTH) {
@@ -135,6 +136,18 @@ function warnOfConditions({ issuers = [], routes = [] }: Settings, warn: Warn): 
   }
 }
 
+function warnOfResource({ issuers = [], token = [] }: Settings, warn: Warn): void {
+  for (const [index, entry] of issuers.entries()) {
+    if (!("audience" in entry) || entry.audience !== false) continue;
+    warn(
+      `config.issuers[${index}].audience`,
+      "A token that a client got for another server passes here. Set this to resource.url.",
+    );
+  }
+  const inQuery = token.findIndex(({ query }) => query);
+  if (inQuery >= 0) warn(`config.token[${inQuery}]`, "MCP forbids tokens in the query. Remove this location.");
+}
+
 /** For a config that has compiled. */
 export function warnOfSettings(settings: Settings, warn: Warn): void {
   for (const [value, steps] of valuesIn(settings, [])) {
@@ -143,6 +156,7 @@ export function warnOfSettings(settings: Settings, warn: Warn): void {
   }
   warnOfConditions(settings, warn);
   const { keyCache, signing, forward, cors, proxy } = settings;
+  if (settings.resource) warnOfResource(settings, warn);
   for (const [index, origin] of cors?.origins.entries() ?? []) {
     if (!ANYONES_SUBDOMAINS.test(origin)) continue;
     warn(

@@ -20,6 +20,7 @@ import type { SignatureBackend } from "../verify/backend.ts";
 import { Engine } from "../verify/engine.ts";
 import { compileIssuers, type Issuers } from "../verify/issuers.ts";
 import { createKeyAdmin, type KeyAdmin, type KeyStatus } from "../verify/key-health.ts";
+import { type OtherForms, otherFormsOf } from "../verify/other-forms.ts";
 import { startRevocations } from "./revocation.ts";
 
 export interface Options {
@@ -80,20 +81,21 @@ export function createCore(config: unknown, options: Options, platform: Platform
   // Looked up at each use, so that Node does not load its fetch at start-up and a test's fake timers are seen.
   const { now = () => Date.now(), fetch = (url, init) => globalThis.fetch(url, init) } = options;
   const store = options.store ?? platform.storeIn?.(env, now);
-  const compileTrust = (): { ownKeys: OwnKeys | undefined; issuers: Issuers } => {
+  const compileTrust = (): { ownKeys: OwnKeys | undefined; issuers: Issuers; forms: OtherForms } => {
     const context = { settings: cacheSettings(settings.keyCache), store, fetch, now, log, importKey: platform.backend };
     const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
-    return { ownKeys, issuers: compileIssuers(settings.issuers ?? [], context, warn, ownKeys?.issuer) };
+    const issuers = compileIssuers(settings.issuers ?? [], context, warn, ownKeys?.issuer);
+    return { ownKeys, issuers, forms: otherFormsOf(settings, issuers.all, context) };
   };
-  const [{ ownKeys, issuers }, routes] = attemptAll([compileTrust, () => new Routes(settings.routes)]);
+  const [{ ownKeys, issuers, forms }, routes] = attemptAll([compileTrust, () => new Routes(settings.routes)]);
   checkRouteReferences(settings, issuers.all);
   const acceptUnsigned = options.unsafeAcceptUnsigned === true;
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
-  const engine = new Engine({ issuers, backend: platform.backend, now, cacheEntries, acceptUnsigned });
+  const engine = new Engine({ issuers, forms, backend: platform.backend, now, cacheEntries, acceptUnsigned });
   const logs = { given: options.revocations, find: () => platform.revocationsIn?.(env) };
   const revocations = startRevocations(settings, logs, { engine, sha256: platform.sha256, log }, warn);
-  const gate = new Gate(settings, routes, engine, log);
+  const gate = new Gate(settings, { routes, engine, sha256: platform.sha256, log });
   warnOfSettings(settings, warn);
   warnOfRoutes(gate.routes, warn);
   for (const warning of warnings) log({ level: "warn", event: "config_warning", ...warning });

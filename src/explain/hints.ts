@@ -32,6 +32,15 @@ const GRAPH_AUDIENCES = ["00000003-0000-0000-c000-000000000000", "https://graph.
 // As seconds this is the year 5138; as milliseconds, 1973.
 const LOOKS_LIKE_MILLISECONDS = 1e11;
 const SKEW_SECONDS = 300;
+const OTHER_FORM_HINTS: Record<string, string> = {
+  token_encrypted:
+    "Check that decryption.keys has the private key for this alg and kid. For Auth.js, check the secret, and that token names a cookie of your own.",
+  algorithm_refused: "Have the issuer sign the token before it encrypts it.",
+  token_inactive: "Get a new token. Some providers also say this when the asking client may not see the token.",
+  introspection_unavailable: "This is no fault of the token's. Check the entry's introspection settings.",
+  dpop_invalid:
+    "Only the gate, or explain with a proof, method and URL, can check DPoP. Behind a proxy that hides the public address, set resource.url.",
+};
 const REVOCATION_HINTS: Record<string, string> = {
   token_revoked: "Sign in again. If it was a mistake, jotgate revoke --lift takes the entry back.",
   claim_invalid:
@@ -42,7 +51,7 @@ const REVOCATION_HINTS: Record<string, string> = {
 
 function formatHint(code: string | undefined, text: string | undefined): string | undefined {
   if (code === "token_encrypted") {
-    return "jotgate cannot read an encrypted token; the issuer must send a signed one. Auth0 encrypts when the client asks for no audience.";
+    return 'To read an encrypted token, set "decryption", or for an Auth.js cookie use the authjs preset. Auth0 encrypts for itself alone when the client asks for no audience.';
   }
   if (code !== "token_malformed" || !text) return undefined;
   if (/^(?:null|undefined|\[object Object\]|\$.*)$/.test(text)) {
@@ -54,7 +63,7 @@ function formatHint(code: string | undefined, text: string | undefined): string 
     return 'A word stands before the token. In a header, a token location\'s "scheme" accepts it.';
   if (text.includes("eyJ") || text.startsWith("base64-"))
     return "Other text surrounds or encodes the token. Give the token alone.";
-  return "This looks like an opaque token, which only its issuer can check. Ask the provider for a JWT for your API.";
+  return 'This looks like an opaque token, which only its issuer can check. Give its entry "introspection", or ask the provider for a JWT.';
 }
 
 function nearMissHint(claim: string, { expected, actual }: Outcome): string | undefined {
@@ -108,6 +117,7 @@ function signatureHint(code: string, issuer: Issuer | undefined): string | undef
 /** Advice for the usual mistakes. It never changes a verdict. */
 export function hintFor(outcome: Outcome, { now, text, token, issuer, issuers }: Findings): string | undefined {
   const { name, code, expected, actual } = outcome;
+  if (name === "decryption" || name === "introspection" || name === "dpop") return code && OTHER_FORM_HINTS[code];
   if (!token) return formatHint(code, text);
   if (["exp", "nbf", "iat", "auth_time"].includes(name)) return timeHint(outcome, now);
   if (!code) return undefined;

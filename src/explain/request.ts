@@ -1,11 +1,14 @@
 import * as v from "valibot";
 import { type ErrorCode, JotgateError, STATUS_BY_CODE } from "../base/errors.ts";
 import { type Requirements, requirementEntries } from "../config/condition-schema.ts";
-import { type Gate, needsToken } from "../gate/gate.ts";
+import type { Gate } from "../gate/gate.ts";
 import { type GateRequest, splitTarget } from "../gate/request.ts";
 import type { Rule } from "../gate/route-pattern.ts";
+import { needsToken, withTool } from "../gate/routes.ts";
 import { httpToken, matching, text } from "../io/schema.ts";
+import { parseKeyUrl } from "../io/url.ts";
 import type { Background } from "../keys/cache/source.ts";
+import type { Judged } from "../verify/check.ts";
 import { requirementChecks } from "../verify/conditions.ts";
 import { notDeviceCheck } from "../verify/device.ts";
 import type { Engine } from "../verify/engine.ts";
@@ -15,6 +18,8 @@ export const explainEntries = {
   ...requirementEntries,
   method: v.optional(httpToken),
   host: v.optional(text),
+  tool: v.optional(text),
+  proof: v.optional(text),
   path: v.optional(matching(/^\//, "a path that starts with /")),
 };
 
@@ -23,6 +28,10 @@ export interface ExplainOptions extends Requirements {
   method?: string;
   /** Needed beside `path` if any route has a `host`. */
   host?: string;
+  /** Beside `path`: adds that route's rule for this MCP tool. */
+  tool?: string;
+  /** Beside `host` and `path`: a DPoP proof to check, without using it up. */
+  proof?: string;
   /** Adds the checks of the routes that this path matches, and the gate's decision. */
   path?: string;
 }
@@ -41,33 +50,47 @@ export interface RequestExplanation extends Explanation {
   route?: RouteExplanation;
 }
 
+function isLoopback(host: string | undefined): boolean {
+  return parseKeyUrl(`http://${host}`) !== undefined;
+}
+
 export async function explainRequest(
   { engine, gate }: { engine: Engine; gate: Gate },
   token: unknown,
   options: ExplainOptions,
   background: Background | undefined,
 ): Promise<RequestExplanation> {
-  const { method = "GET", host, path } = options;
+  const { method = "GET", host, path, tool, proof } = options;
   const asked = { checks: requirementChecks(options) };
-  if (path === undefined && host !== undefined)
-    throw new JotgateError("request_invalid", "A host needs a path beside it.");
-  if (path === undefined) return explainToken(engine, token, [{ checks: [notDeviceCheck] }, asked], background);
+  const extra = (["host", "tool", "proof"] as const).find((name) => options[name] !== undefined);
+  if (path === undefined && extra) throw new JotgateError("request_invalid", `A ${extra} needs a path beside it.`);
+  if (path === undefined)
+    return explainToken(engine, token, { further: [{ checks: [notDeviceCheck] }, asked] }, background);
 
   if (host === undefined && gate.routes.dependOnHost) {
     throw new JotgateError("request_invalid", "The routes depend on the host, so give a host beside the path.");
   }
+  if (proof !== undefined && !gate.dpop)
+    throw new JotgateError("request_invalid", 'A proof was given, and no entry has "dpop".');
   const request: GateRequest = {
     method: method.toUpperCase(),
     ...splitTarget(path),
-    header: (name) => (name === "accept" ? "text/html" : undefined),
+    header: (name) => (name === "accept" ? "text/html" : name === "dpop" ? proof : undefined),
     headerNames: () => [],
     hosts: () => [host],
+    publicUrl: () => ({ scheme: isLoopback(host) ? "http" : "https", host, path: splitTarget(path).path }),
   };
-  const matches = gate.rulesFor(request);
+  const matches = withTool(gate.rulesFor(request), tool);
+  if (tool !== undefined && !matches.some(({ rule }) => rule.tools))
+    throw new JotgateError("request_invalid", "That path's route has no tools.");
   // The proxy refuses a path whose readings have different origins, whatever the token.
   gate.originFor(request);
   const routeChecks = matches.map(({ rule, params }) => ({ checks: rule.checks, params }));
-  const explanation = await explainToken(engine, token, [...routeChecks, asked], background);
+  const prove =
+    proof === undefined
+      ? undefined
+      : async (text: string, judged: Judged) => gate.dpop?.prove(request, text, judged, { rehearsal: true });
+  const explanation = await explainToken(engine, token, { prove, further: [...routeChecks, asked] }, background);
   // What the caller asked comes last, and is no part of the gate's decision.
   const gateChecks = explanation.checks.slice(0, Math.max(1, explanation.checks.length - asked.checks.length));
   const rules = matches.map(({ rule }) => ({

@@ -1,24 +1,16 @@
-import { type ErrorCode, JotgateError } from "../base/errors.ts";
 import type { Background, SourceStatus } from "../keys/cache/source.ts";
-import { type ParsedToken, parseToken } from "../token/parse.ts";
+import { isOpaque, jweHeader, type ParsedToken, parseToken } from "../token/parse.ts";
 import { unwrapToken } from "../token/paste.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "../verify/admit.ts";
-import type { Check, Judged, Occasion } from "../verify/check.ts";
-import { type Engine, sourceOf } from "../verify/engine.ts";
-import { keySourceFor } from "../verify/issuers.ts";
+import { bearerCheck } from "../verify/binding.ts";
+import type { Judged } from "../verify/check.ts";
+import type { Engine } from "../verify/engine.ts";
+import { type Issuer, keySourceFor } from "../verify/issuers.ts";
 import { kidIn, type SignatureQuestion } from "../verify/signature.ts";
-import { type Findings, hintFor, secretEncodingHint } from "./hints.ts";
-
-export interface CheckResult {
-  name: string;
-  ok: boolean;
-  /** On a failure only. */
-  code?: ErrorCode;
-  detail?: string;
-  expected?: unknown;
-  actual?: unknown;
-  hint?: string;
-}
+import type { Verified } from "../verify/token-cache.ts";
+import { opaqueSource, sessionSource, signedSource, type TokenSource } from "../verify/token-source.ts";
+import { secretEncodingHint } from "./hints.ts";
+import { type CheckResult, type FurtherChecks, Report } from "./report.ts";
 
 export interface Explanation {
   valid: boolean;
@@ -28,44 +20,6 @@ export interface Explanation {
   issuer?: string;
   /** The key that verified the signature. `age` is the seconds since the provider gave it. */
   key?: Pick<SourceStatus, "source" | "url" | "age"> & { kid?: string; type: string };
-}
-
-/** Gathers what `Engine.verify` would stop at. */
-class Report {
-  readonly checks: CheckResult[] = [];
-  readonly findings: Findings;
-
-  constructor(findings: Findings) {
-    this.findings = findings;
-  }
-
-  add(about: Omit<CheckResult, "ok">, fault: JotgateError | undefined): void {
-    const { name, expected, actual } = about;
-    const result = { name, ok: !fault, code: fault?.code, detail: fault?.message, expected, actual };
-    const complete = { ...result, hint: hintFor(result, this.findings) };
-    const defined = Object.entries(complete).filter(([, value]) => value !== undefined);
-    this.checks.push(Object.fromEntries(defined) as unknown as CheckResult);
-  }
-
-  run({ checks, params }: FurtherChecks, token: Judged): void {
-    for (const check of checks) {
-      const fault = check.fault(token, { now: this.findings.now, params });
-      if (check.silentWhenMet && !fault) continue;
-      this.add({ name: check.name, expected: check.expected, actual: check.actual(token) }, fault);
-    }
-  }
-
-  async step<T>(about: Omit<CheckResult, "ok">, run: () => T | Promise<T>): Promise<T | undefined> {
-    try {
-      const value = await run();
-      this.add(about, undefined);
-      return value;
-    } catch (error) {
-      if (!(error instanceof JotgateError)) throw error;
-      this.add(about, error);
-      return undefined;
-    }
-  }
 }
 
 async function explainSignature(
@@ -84,29 +38,20 @@ async function explainSignature(
   return proof && { kid: proof.key.kid, type: proof.key.kind, source, url, age };
 }
 
-/** Checks beyond the issuer's, with the path parameters that each group sees. */
-export interface FurtherChecks {
-  checks: readonly Check[];
-  params?: Occasion["params"];
+/** What the steps up to the claims have found. `source` is absent if the token is not known to be its issuer's. */
+interface Origin extends Pick<Explanation, "key" | "issuer"> {
+  judged: Judged & { issuer?: Issuer };
+  source?: TokenSource;
 }
 
-/** Runs the steps and checks of `Engine.verify`, and goes on past a failure wherever the rest can still be judged. */
-export async function explainToken(
+async function explainSigned(
   engine: Engine,
-  pasted: unknown,
-  further: readonly FurtherChecks[],
+  token: ParsedToken,
+  report: Report,
   background: Background | undefined,
-): Promise<Explanation> {
+): Promise<Origin> {
   const { issuers } = engine;
-  const report = new Report({ now: engine.now() / 1000, issuers: issuers.all });
-  const { checks, findings } = report;
-  const token = await report.step({ name: "format" }, (): ParsedToken => {
-    findings.text = unwrapToken(pasted);
-    return parseToken(findings.text);
-  });
-  if (!token) return { valid: false, checks };
-  findings.token = token;
-
+  report.findings.token = token;
   await report.step({ name: "header" }, () => checkHeader(token));
   const trusted = issuers.all.map(({ spec }) => spec.issuer);
   const issuer = await report.step({ name: "iss", expected: trusted, actual: token.payload.iss }, () =>
@@ -114,7 +59,7 @@ export async function explainToken(
   );
   // With one entry there is no doubt which was meant, so its claim checks still help. Its keys are left alone.
   const judgedBy = issuer ?? (issuers.all.length === 1 ? issuers.all[0] : undefined);
-  findings.issuer = judgedBy;
+  report.findings.issuer = judgedBy;
   const algorithm =
     issuer &&
     (await report.step({ name: "alg", expected: issuer.algorithms, actual: token.header.alg }, () =>
@@ -124,19 +69,78 @@ export async function explainToken(
     issuer &&
     algorithm &&
     (await explainSignature(engine, { token, issuer, algorithm, now: engine.now(), background }, report));
+  return {
+    judged: { ...token, issuer: judgedBy },
+    source: issuer && signedSource(token, key?.kid),
+    issuer: issuer?.name,
+    key,
+  };
+}
 
-  findings.now = engine.now() / 1000;
-  const ownChecks = judgedBy ? [...judgedBy.timed, ...judgedBy.fixed] : [];
-  const judged = { ...token, issuer: judgedBy };
-  report.run({ checks: ownChecks }, judged);
+async function explainOrigin(
+  engine: Engine,
+  pasted: unknown,
+  report: Report,
+  background: Background | undefined,
+): Promise<Origin | undefined> {
+  const { opaque, decrypt } = engine.forms;
+  const { findings } = report;
+  const vouched = (judged: Verified | undefined, source: TokenSource): Origin | undefined => {
+    Object.assign(findings, { token: judged, issuer: judged?.issuer });
+    return judged && { judged, source, issuer: judged.issuer.name };
+  };
+  const form = await report.step({ name: "format" }, () => {
+    const text = unwrapToken(pasted);
+    findings.text = text;
+    if (opaque && isOpaque(text)) return { text };
+    const header = decrypt && jweHeader(text);
+    return header ? { text, header } : { text, token: parseToken(text) };
+  });
+  if (!form) return undefined;
+  const { text, header, token } = form;
+  if (token) return explainSigned(engine, token, report, background);
+  if (!header)
+    return vouched(
+      await report.step({ name: "introspection" }, () => opaque?.introspect(text, background)),
+      opaqueSource(text),
+    );
+
+  const { alg, enc, kid } = header;
+  const opened = await report.step({ name: "decryption", actual: { alg, enc, ...(kid && { kid }) } }, () =>
+    decrypt?.(text, header),
+  );
+  if (!opened) return undefined;
+  if (opened.inner === undefined) return vouched(opened.session, sessionSource(opened.session));
+  const inner = await report.step({ name: "inner format" }, () => parseToken(opened.inner));
+  return inner && explainSigned(engine, inner, report, background);
+}
+
+/** Runs the steps and checks of `Engine.verify`, and goes on past a failure wherever the rest can still be judged. */
+export async function explainToken(
+  engine: Engine,
+  pasted: unknown,
+  { prove, further }: { prove?: (token: string, judged: Judged) => Promise<void>; further: readonly FurtherChecks[] },
+  background: Background | undefined,
+): Promise<Explanation> {
+  const report = new Report({ now: engine.now() / 1000, issuers: engine.issuers.all });
+  const { checks, findings } = report;
+  const origin = await explainOrigin(engine, pasted, report, background);
+  if (!origin) return { valid: false, checks };
+
+  const { judged, source, issuer: name, key } = origin;
+  const { issuer } = judged;
   const { revocation } = engine;
-  if (revocation && issuer) {
+  findings.now = engine.now() / 1000;
+  report.run({ checks: issuer ? [...issuer.timed, ...issuer.fixed] : [] }, judged);
+  if (revocation && issuer && source) {
     await report.step({ name: "revocation" }, async () => {
-      const standing = await revocation.standingOf({ ...token, issuer }, sourceOf(token, key?.kid), engine.now());
+      const standing = await revocation.standingOf({ ...judged, issuer }, source, engine.now());
       await revocation.prepare(background);
       standing.enforce(engine.now());
     });
   }
+  if (prove) await report.step({ name: "dpop" }, () => prove(findings.text as string, judged));
+  else report.run({ checks: [bearerCheck] }, judged);
   for (const group of further) report.run(group, judged);
-  return { valid: checks.every((check) => check.ok), checks, issuer: issuer?.name, key };
+  return { valid: checks.every((check) => check.ok), checks, issuer: name, key };
 }

@@ -1,40 +1,48 @@
 import { asJotgateError, configError, JotgateError } from "../base/errors.ts";
 import type { Settings } from "../config/schema.ts";
 import type { Log } from "../io/log.ts";
+import type { Sha256 } from "../io/sha256.ts";
 import { isObject } from "../token/json.ts";
 import { withoutTokens } from "../token/redact.ts";
+import { bearerCheck } from "../verify/binding.ts";
 import { enforce } from "../verify/check.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Verified } from "../verify/token-cache.ts";
+import { type ChallengeContext, challengeFor } from "./challenge.ts";
 import { Cors } from "./cors.ts";
+import { type Allowed, ANONYMOUS, type Decision } from "./decision.ts";
+import { Dpop, tokenUnderDpop } from "./dpop/dpop.ts";
 import { firstAccepted } from "./first-accepted.ts";
 import { hostsOf } from "./host-readings.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
 import { asksForPage, loginLocation } from "./login.ts";
 import { overridesIn } from "./method-readings.ts";
 import { foldHeaderName, type GateRequest, type HeaderPairs, notAPath } from "./request.ts";
+import { Resource } from "./resource.ts";
 import { spellOrigin } from "./route-pattern.ts";
-import type { Routes, RuleMatch } from "./routes.ts";
+import { needsToken, type Routes, type RuleMatch, withTool } from "./routes.ts";
 import { TokenLocations } from "./token-location.ts";
 
-export type Decision =
-  | { outcome: "allow"; verified?: Verified; identity: HeaderPairs }
-  | { outcome: "preflight" }
-  /** `login` is where a front that can redirect sends the caller instead. */
-  | { outcome: "refuse"; error: JotgateError; login?: string };
+interface GateParts {
+  routes: Routes;
+  engine: Engine;
+  sha256: Sha256;
+  log: Log;
+}
 
-export type Allowed = Extract<Decision, { outcome: "allow" }>;
+/** What is known of a request so far, which its refusal draws on. */
+interface Hearing {
+  request: GateRequest;
+  matches: RuleMatch[];
+  isOptional: boolean;
+  verified?: Verified;
+}
 
-export const ANONYMOUS: Allowed = { outcome: "allow", identity: [] };
 const ANY_HOST = [undefined];
 const MAX_LOGGED_LENGTH = 200;
 
 function namesPath({ rule }: RuleMatch): boolean {
   return rule.route !== undefined && rule.route.path !== "/*";
-}
-
-export function needsToken({ rule }: RuleMatch): boolean {
-  return rule.auth === "required" || rule.auth === "device";
 }
 
 /** The one policy. Every front turns its request into a GateRequest, asks `decide`, and carries out the answer. */
@@ -43,23 +51,30 @@ export class Gate {
   readonly locations: TokenLocations;
   readonly identity: Identity;
   readonly cors: Cors | undefined;
+  readonly resource: Resource | undefined;
+  readonly dpop: Dpop | undefined;
   readonly assertionHeader: string | undefined;
   readonly reportOnly: boolean;
   readonly stripToken: boolean;
   /** Folded names of the headers that only we may set. */
   readonly #ourHeaders = new Set<string>();
+  readonly #dpopMode: ChallengeContext["dpop"];
   readonly #usualOrigin: string | undefined;
   readonly #engine: Engine;
   readonly #log: Log;
 
   constructor(
-    { token, forward, cors, proxy, signing, reportOnly }: Settings,
-    routes: Routes,
-    engine: Engine,
-    log: Log,
+    { token, forward, cors, proxy, signing, reportOnly, resource }: Settings,
+    { routes, engine, sha256, log }: GateParts,
   ) {
+    const specs = engine.issuers.all.map(({ spec }) => spec);
     this.routes = routes;
-    this.locations = new TokenLocations(token);
+    this.locations = new TokenLocations(token, specs);
+    this.resource = resource && new Resource(resource, engine.issuers.all);
+    if (specs.some(({ dpop }) => dpop)) {
+      this.dpop = new Dpop(engine.now, sha256, resource?.url);
+      this.#dpopMode = specs.every(({ dpop }) => dpop === "required") ? "required" : "offered";
+    }
     this.identity = new Identity(forward?.headers ?? {}, this.#ourHeaders);
     this.cors = cors && new Cors(cors);
     this.reportOnly = reportOnly === true;
@@ -95,9 +110,14 @@ export class Gate {
     return named.length > 0 ? named.flat() : inner;
   }
 
-  /** A preflight that goes on to the origin is an ordinary request if it asks to be taken for another method. */
-  #isPreflight(request: GateRequest): boolean {
-    return this.cors?.isPreflight(request) === true && !(request.passesPreflights && overridesIn(request).length > 0);
+  /** One that goes on to the origin is an ordinary request if it asks to be taken for another method. */
+  #ownAnswerTo(request: GateRequest): "metadata" | "preflight" | undefined {
+    const kind = this.resource?.isAskedFor(request)
+      ? "metadata"
+      : this.cors?.isPreflight(request)
+        ? "preflight"
+        : undefined;
+    return kind && request.passesPreflights && overridesIn(request).length > 0 ? undefined : kind;
   }
 
   /** Where the proxy sends this request, or undefined without a proxy. */
@@ -118,49 +138,76 @@ export class Gate {
 
   /** Never throws. Answers at once where it can, because on workerd a promise costs more than the checks do. */
   decide(request: GateRequest): Decision | Promise<Decision> {
-    let isOptional = false;
-    let matches: RuleMatch[] = [];
-    const refuse = (thrown: unknown): Decision => {
-      const error = asJotgateError(thrown);
-      // Our own faults are no verdict on the caller, so nothing waves them through.
-      const passes = error.status !== 500 && (isOptional || this.reportOnly);
-      if (!passes || !isOptional) this.logRefusal(request, error, passes ? "would_refuse" : "refused");
-      if (passes) return ANONYMOUS;
-      return { outcome: "refuse", error, login: error.status === 401 ? this.loginFor(request, matches) : undefined };
-    };
+    const hearing: Hearing = { request, matches: [], isOptional: false };
+    const refuse = (thrown: unknown): Decision => this.#refusal(hearing, asJotgateError(thrown));
     try {
-      if (this.#isPreflight(request)) return { outcome: "preflight" };
-      matches = this.rulesFor(request);
+      const ours = this.#ownAnswerTo(request);
+      if (ours) return { outcome: ours };
+      const matches = this.rulesFor(request);
       if (matches.every(({ rule }) => rule.auth === "none")) return ANONYMOUS;
-      isOptional = !matches.some(needsToken);
+      hearing.matches = matches;
+      hearing.isOptional = !matches.some(needsToken);
       const tokens = this.locations.find(request);
-      if (tokens.length === 0 && isOptional) return ANONYMOUS;
+      if (tokens.length === 0 && hearing.isOptional) return ANONYMOUS;
       if (tokens.length === 0) throw this.locations.missing(request);
 
-      const allow = (verified: Verified): Decision => {
-        for (const match of matches) enforce(match.rule.checks, verified, match);
-        return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
-      };
       const engine = this.#engine;
       if (tokens.length > 1) {
         const accept = async (token: string): Promise<Decision> =>
-          allow(await engine.recallOrVerify(token, request.background));
+          this.#admit(hearing, token, await engine.recallOrVerify(token, request.background));
         return firstAccepted(tokens, accept).catch(refuse);
       }
-      const known = engine.recall(tokens[0] as string);
-      return known
-        ? allow(known)
-        : engine
-            .verify(tokens[0] as string, request.background)
-            .then(allow)
-            .catch(refuse);
+      const token = tokens[0] as string;
+      const known = engine.recall(token);
+      const decision = known
+        ? this.#admit(hearing, token, known)
+        : engine.verify(token, request.background).then((verified) => this.#admit(hearing, token, verified));
+      return "then" in decision ? decision.catch(refuse) : decision;
     } catch (thrown) {
       return refuse(thrown);
     }
   }
 
-  /** Whether no host, path or method exists for which this token would be refused. */
+  /** Applies the rules to a token that is good in itself. */
+  #admit(hearing: Hearing, token: string, verified: Verified): Decision | Promise<Decision> {
+    hearing.verified = verified;
+    if (this.dpop || this.routes.haveTools) return this.#admitByRequest(hearing, token, verified);
+    return this.#allow(hearing, verified);
+  }
+
+  async #admitByRequest(hearing: Hearing, token: string, verified: Verified): Promise<Decision> {
+    const { request, matches } = hearing;
+    if (this.dpop && tokenUnderDpop(request) === token) await this.dpop.prove(request, token, verified);
+    else enforce([bearerCheck], verified, {});
+    if (matches.some(({ rule }) => rule.tools)) {
+      const { toolCalledBy } = await import("./tools/call.ts");
+      hearing.matches = withTool(matches, await toolCalledBy(request));
+    }
+    return this.#allow(hearing, verified);
+  }
+
+  #allow({ matches }: Hearing, verified: Verified): Decision {
+    for (const match of matches) enforce(match.rule.checks, verified, match);
+    return { outcome: "allow", verified, identity: this.identity.headers(verified.payload) };
+  }
+
+  #refusal({ request, matches, isOptional, verified }: Hearing, error: JotgateError): Decision {
+    // Our own faults are no verdict on the caller, so nothing waves them through.
+    const passes = error.status !== 500 && (isOptional || this.reportOnly);
+    if (!passes || !isOptional) this.logRefusal(request, error, passes ? "would_refuse" : "refused");
+    if (passes) return ANONYMOUS;
+    const dpop = this.#dpopMode && (tokenUnderDpop(request) ? "used" : this.#dpopMode);
+    return {
+      outcome: "refuse",
+      error,
+      challenge: challengeFor(error, { resource: this.resource, matches, verified, dpop }),
+      login: error.status === 401 ? this.loginFor(request, matches) : undefined,
+    };
+  }
+
+  /** Whether no request exists for which this token would be refused. */
   allowsEverywhere(verified: Verified): boolean {
+    if (this.routes.haveTools || bearerCheck.fault(verified, {})) return false;
     return this.routes.rules.every(({ checks }) => checks.every((check) => !check.fault(verified, {})));
   }
 

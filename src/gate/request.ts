@@ -3,6 +3,12 @@ import type { Background } from "../keys/cache/source.ts";
 
 export type HeaderPairs = [name: string, value: string][];
 
+export interface PublicUrl {
+  scheme: string;
+  host: string | null | undefined;
+  path: string;
+}
+
 /** A request as the gate needs it, whichever front it came through. */
 export interface GateRequest {
   method: string;
@@ -22,7 +28,11 @@ export interface GateRequest {
   hosts?(): (string | null | undefined)[];
   /** Set where the client's X-Forwarded-Host and Forwarded never reach the app. */
   dropsHostClaims?: boolean;
-  /** Set where the front can only pass a preflight on, and not answer it. */
+  /** The address as the client wrote it, as far as this front can tell. Only a DPoP proof asks. */
+  publicUrl?(): PublicUrl;
+  /** The body, or undefined past `limit` bytes, left as it was for the app. Absent where the front cannot see it. */
+  readBody?(limit: number): Promise<Uint8Array | undefined>;
+  /** Set where the front can only pass on a preflight, or a request for the metadata, and not answer it. */
   passesPreflights?: boolean;
   background?: Background;
 }
@@ -74,4 +84,13 @@ export function joinHeaders(pairs: Iterable<[string, string]>): Map<string, stri
 
 export function notAPath(): JotgateError {
   return new JotgateError("request_invalid", "The request's path does not start with a slash.");
+}
+
+/** Anyone can send X-Forwarded-Proto, so it is believed only when it says that TLS ended in front of us. */
+export function schemeOf(isEncrypted: boolean, header: GateRequest["header"]): string {
+  return isEncrypted || /^(?:https|wss)\b/i.test(header("x-forwarded-proto") ?? "") ? "https" : "http";
+}
+
+export function bodyUnreadable(): JotgateError {
+  return new JotgateError("request_invalid", "The body was cut short, or something has read it before jotgate could.");
 }

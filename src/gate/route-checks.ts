@@ -1,5 +1,5 @@
 import { atPlace, configError, JotgateError } from "../base/errors.ts";
-import type { Demands, RouteConfig } from "../config/route-schema.ts";
+import type { Demands, RuleConfig } from "../config/route-schema.ts";
 import { type Check, firstFault } from "../verify/check.ts";
 import { requirementChecks } from "../verify/conditions.ts";
 
@@ -36,6 +36,13 @@ function anyOfCheck(members: readonly Demands[], place: string, params: readonly
       alternatives.map((checks) =>
         Object.fromEntries(checks.map((check) => [check.name, check.actual(token) ?? null])),
       ),
+    scopesWanted(token, occasion) {
+      // The alternative that holds, or else the first that more scopes could satisfy.
+      const holdsBut = (name: string) => (checks: Check[]) =>
+        checks.every((check) => check.name === name || !token || !check.fault(token, occasion));
+      const chosen = (token && alternatives.find(holdsBut(""))) || alternatives.find(holdsBut("scopes")) || [];
+      return chosen.flatMap((check) => check.scopesWanted?.(token, occasion) ?? []);
+    },
     fault(token, occasion) {
       const faults: JotgateError[] = [];
       for (const checks of alternatives) {
@@ -52,8 +59,8 @@ function anyOfCheck(members: readonly Demands[], place: string, params: readonly
   };
 }
 
-/** What a route asks of a token that is good in itself. */
-export function routeChecks(route: RouteConfig, place: string, params: readonly string[]): Check[] {
+/** What a route or a tool asks of a token that is good in itself. */
+export function routeChecks(route: RuleConfig, place: string, params: readonly string[]): Check[] {
   const checks = demandChecks(route, place, params);
   return route.anyOf ? [...checks, anyOfCheck(route.anyOf, `${place}.anyOf`, params)] : checks;
 }

@@ -8,6 +8,7 @@ import { notEventCheck } from "./event-token.ts";
 import { checkLoginUrl } from "./login.ts";
 import { canonicalEscapes } from "./path-readings.ts";
 import { routeChecks } from "./route-checks.ts";
+import { ToolRules } from "./tools/rules.ts";
 
 export interface Rule {
   /** Absent from the rule for requests that match no route. */
@@ -17,6 +18,7 @@ export interface Rule {
   /** In one spelling. Absent where it is the proxy's own. */
   origin?: string;
   loginUrl?: string;
+  tools?: ToolRules;
 }
 
 export interface SplitPath {
@@ -85,10 +87,17 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
       'has "auth": "none", so its issuers, scopes and claims would never be checked; remove one or the other',
     );
   }
+  if (route.tools && (auth === "none" || auth === "optional")) {
+    throw configError(
+      place,
+      `has "auth": "${auth}", so a caller with no token could use every tool; remove auth or tools`,
+    );
+  }
+  const tools = route.tools && new ToolRules(route.tools, place, params);
   const checks = [...(auth === "device" ? [notEventCheck] : DEFAULT_RULE.checks), ...requirements];
   const methods = route.methods?.map((method) => method.toUpperCase());
   return {
-    rule: { route: { index, ...(host && { host }), path: route.path }, auth, checks, origin, loginUrl },
+    rule: { route: { index, ...(host && { host }), path: route.path }, auth, checks, origin, loginUrl, tools },
     index,
     host,
     segments,

@@ -1,7 +1,6 @@
 import type { Warn } from "../config/warnings.ts";
-import { needsToken } from "./gate.ts";
 import type { Pattern } from "./route-pattern.ts";
-import type { Routes } from "./routes.ts";
+import { needsToken, type Routes } from "./routes.ts";
 
 // How Next.js, Flask, Remix and regular expressions write what is :name or * here.
 const OTHER_ROUTERS_SYNTAX = /\[[^[\]]*\]|<[^<>]*>|^\(.*\)$|^\$(?:id|slug|\w+Id)$|\.\+|\||^\^|\$$|^\.\.\./;

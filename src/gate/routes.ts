@@ -28,6 +28,7 @@ export class Routes {
   readonly rules: readonly Rule[];
   readonly patterns: readonly Pattern[];
   readonly haveOrigins: boolean;
+  readonly haveTools: boolean;
   readonly #namedMethods: ReadonlySet<string>;
   readonly #index: RouteIndex;
   /** The most segments that a route has. */
@@ -37,6 +38,7 @@ export class Routes {
     this.patterns = attemptAll(routes.map((route, index) => () => compilePattern(route, index)));
     this.rules = [...this.patterns.map(({ rule }) => rule), DEFAULT_RULE];
     this.haveOrigins = this.rules.some(({ origin }) => origin);
+    this.haveTools = this.rules.some(({ tools }) => tools);
     this.#namedMethods = new Set(this.patterns.flatMap(({ methods }) => methods ?? []));
     this.#index = new RouteIndex(this.patterns);
     this.#depth = this.patterns.reduce((depth, { segments }) => Math.max(depth, segments.length), 0);
@@ -110,4 +112,17 @@ export class Routes {
     if (!this.areSettledBy(start, hosts)) throw tooManyReadings();
     return start + UNNAMED;
   }
+}
+
+export function needsToken({ rule }: RuleMatch): boolean {
+  return rule.auth === "required" || rule.auth === "device";
+}
+
+/** The matches, each with what its route asks for this tool. */
+export function withTool(matches: RuleMatch[], tool: string | undefined): RuleMatch[] {
+  if (tool === undefined) return matches;
+  return matches.map(({ rule, params }) => ({
+    params,
+    rule: { ...rule, checks: [...rule.checks, ...(rule.tools?.checksFor(tool) ?? [])] },
+  }));
 }

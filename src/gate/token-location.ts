@@ -1,5 +1,7 @@
-import { JotgateError } from "../base/errors.ts";
+import { configError, JotgateError } from "../base/errors.ts";
 import type { TokenLocation } from "../config/schema.ts";
+import { AUTHJS_COOKIES } from "../presets/authjs.ts";
+import type { IssuerSpec } from "../presets/entry.ts";
 import { toList } from "../token/json.ts";
 import { NamedPairs } from "./cookie-token.ts";
 import { type ProtocolOffer, readProtocolOffer, type Scheme, schemeToken, WEBSOCKET_PROTOCOL } from "./header-token.ts";
@@ -14,8 +16,9 @@ interface Place {
   strip(value: string): string;
 }
 
-function inHeader(header: string, scheme: TokenLocation["scheme"]): Place {
+function inHeader(header: string, scheme: TokenLocation["scheme"], takesDpop: boolean): Place {
   const schemes = toList<Scheme>(scheme ?? "bearer").map((name) => (name === false ? name : name.toLowerCase()));
+  if (takesDpop && header === "authorization") schemes.push("dpop");
   // Authorization always names a scheme, and another scheme's credentials are none of our business.
   const takesAnything = scheme === undefined && header !== "authorization";
   const offerIn = (value: string): ProtocolOffer | undefined =>
@@ -32,8 +35,8 @@ function inHeader(header: string, scheme: TokenLocation["scheme"]): Place {
   };
 }
 
-function placeOf({ header, scheme, cookie, query }: TokenLocation): Place {
-  if (header) return inHeader(header.toLowerCase(), scheme);
+function placeOf({ header, scheme, cookie, query }: TokenLocation, takesDpop: boolean): Place {
+  if (header) return inHeader(header.toLowerCase(), scheme, takesDpop);
   const pairs = cookie ? new NamedPairs(cookie, ";") : new NamedPairs(query as string, "&");
   return { header: cookie && "cookie", tokens: (value) => pairs.tokens(value), strip: (value) => pairs.strip(value) };
 }
@@ -44,10 +47,17 @@ export class TokenLocations {
   readonly headerNames: readonly string[];
   readonly #places: readonly Place[];
   readonly #hasOwnSchemes: boolean;
+  readonly #takesDpop: boolean;
 
-  constructor(locations: readonly TokenLocation[] = [{ header: "authorization" }]) {
+  constructor(given: readonly TokenLocation[] | undefined, specs: readonly IssuerSpec[] = []) {
+    const cookies = specs.some(({ isAuthjs }) => isAuthjs) ? AUTHJS_COOKIES.map((cookie) => ({ cookie })) : [];
+    const locations: readonly TokenLocation[] = given ?? [{ header: "authorization" }, ...cookies];
+    this.#takesDpop = specs.some(({ dpop }) => dpop);
     this.headerNames = locations.flatMap(({ header }) => header?.toLowerCase() ?? []);
-    this.#places = locations.map(placeOf);
+    this.#places = locations.map((location) => placeOf(location, this.#takesDpop));
+    if (this.#takesDpop && !this.headerNames.includes("authorization")) {
+      throw configError("config.token", "must list the Authorization header, because an entry has dpop");
+    }
     this.#hasOwnSchemes = locations.some(({ scheme }) => scheme !== undefined);
   }
 
@@ -64,7 +74,9 @@ export class TokenLocations {
   missing(request: Pick<GateRequest, "header">): JotgateError {
     const hasAuthorization = Boolean(request.header("authorization"));
     let message = "The request has no token.";
-    if (this.headerNames.some((name) => request.header(name))) {
+    if (/^dpop /i.test(request.header("authorization") ?? ""))
+      message = 'The token is under the DPoP scheme, and no entry of the config has "dpop".';
+    else if (this.headerNames.some((name) => request.header(name))) {
       const fault = this.#hasOwnSchemes
         ? "The token's header is in no accepted form"
         : 'The Authorization header is not "Bearer <token>"';
@@ -79,7 +91,7 @@ export class TokenLocations {
     const without = (header: string | undefined, value: string): string =>
       this.#places.reduce((left, place) => (place.header === header && left ? place.strip(left) : left), value);
     const kept = headers.flatMap(([name, value]): HeaderPairs => {
-      const left = without(name, value);
+      const left = name === "dpop" && this.#takesDpop ? "" : without(name, value);
       return left || !value ? [[name, left]] : [];
     });
     return { headers: kept, query: without(undefined, query) };

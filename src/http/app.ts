@@ -85,6 +85,9 @@ export function buildApp(core: Core, host: Host): Hono {
     app.all(`${prefix}/*`, answering(noSuchRoute));
     app.all("*", answering(createProxy(core, settings.proxy, host)));
   }
-  app.notFound(answering(noSuchRoute));
+  // A gateway that only asks us about requests can send this one path here to be answered.
+  const metadata: Handle = (request) =>
+    gate.resource?.isAskedFor(request) ? answerInstead(gate, request, { outcome: "metadata" }) : noSuchRoute(request);
+  app.notFound(answering(metadata));
   return app as Hono;
 }

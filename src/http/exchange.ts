@@ -1,8 +1,9 @@
 import type { Options } from "../core/core.ts";
 import type { Cors } from "../gate/cors.ts";
-import type { Allowed, Decision, Gate } from "../gate/gate.ts";
+import type { Allowed, Decision } from "../gate/decision.ts";
+import type { Gate } from "../gate/gate.ts";
 import { WEBSOCKET_PROTOCOL } from "../gate/header-token.ts";
-import { type GateRequest, splitTarget } from "../gate/request.ts";
+import { type GateRequest, schemeOf, splitTarget } from "../gate/request.ts";
 import type { WaitUntil } from "../keys/cache/source.ts";
 import { stringifyJson } from "../token/json.ts";
 import type { Original } from "./host.ts";
@@ -36,6 +37,7 @@ export function toIncoming(context: RequestContext, options: Options, original?:
   const { raw } = context.req;
   const { path, query } = splitTarget(original?.target ?? urlTarget(raw));
   const { method, headers } = raw;
+  const header = (name: string): string | null => headers.get(name);
   const background = (): WaitUntil | undefined => waitUntilOf(context) ?? options.waitUntil;
   return {
     raw,
@@ -44,9 +46,12 @@ export function toIncoming(context: RequestContext, options: Options, original?:
     otherPath: original?.otherPath,
     basePath: original?.basePath,
     query,
-    header: (name) => headers.get(name),
+    header,
     headerNames: () => headers.keys(),
     hosts: original?.hosts ?? (() => [new URL(raw.url).host, headers.get("host")]),
+    publicUrl:
+      original?.publicUrl ??
+      (() => ({ scheme: schemeOf(raw.url.startsWith("https"), header), host: new URL(raw.url).host, path })),
     background,
   };
 }

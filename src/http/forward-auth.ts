@@ -1,12 +1,25 @@
 import { JotgateError } from "../base/errors.ts";
-import type { Decision, Gate } from "../gate/gate.ts";
-import { foldHeaderName, type GateRequest, type HeaderPairs, PATH_OVERRIDES, splitTarget } from "../gate/request.ts";
+import type { Decision } from "../gate/decision.ts";
+import type { Gate } from "../gate/gate.ts";
+import {
+  foldHeaderName,
+  type GateRequest,
+  type HeaderPairs,
+  PATH_OVERRIDES,
+  type PublicUrl,
+  schemeOf,
+  splitTarget,
+} from "../gate/request.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { answerInstead, type Incoming } from "./exchange.ts";
 
 type Gateway = "nginx" | "caddy" | "traefik" | "envoy";
 
 const ENVOY_PATH = "/auth/envoy";
+
+function gatewayScheme(header: GateRequest["header"]): string {
+  return schemeOf(!header("x-forwarded-proto"), header);
+}
 
 /** A gateway overwrites only its own pair of headers and passes the client's others, so only that pair is read. */
 function originalFrom(
@@ -28,14 +41,20 @@ function originalFrom(
     // Platforms differ on whether such a header is UTF-8 or Latin-1, so the path could miss its rule.
     if (/[^!-~]/.test(path)) throw new JotgateError("request_invalid", "The path has characters that must be escaped.");
     const hosts: GateRequest["hosts"] = () => hostHeaders.map(header);
-    return { method, path, query, header, headerNames, hosts, background, passesPreflights: true };
+    const publicUrl = (): PublicUrl => ({
+      scheme: gatewayScheme(header),
+      host: hostHeaders.map(header).findLast(Boolean),
+      path,
+    });
+    return { method, path, query, header, headerNames, hosts, publicUrl, background, passesPreflights: true };
   };
 }
 
 function originalFromEnvoy(check: Incoming): GateRequest {
   const { method, query, header, headerNames, hosts, background } = check;
   const path = check.path.slice(check.path.indexOf(ENVOY_PATH) + ENVOY_PATH.length);
-  return { method, path, query, header, headerNames, hosts, background, passesPreflights: true };
+  const publicUrl = (): PublicUrl => ({ scheme: gatewayScheme(header), host: header("host"), path });
+  return { method, path, query, header, headerNames, hosts, publicUrl, background, passesPreflights: true };
 }
 
 /** Envoy overwrites the headers that we send, but keeps the client's copy of any that we do not, and its other spellings. */
@@ -57,7 +76,7 @@ export function forwardAuthEndpoints(gate: Gate): Endpoint[] {
       // nginx would turn a redirect into a 500.
       return answerInstead(gate, request, gateway === "nginx" ? { ...decision, login: undefined } : decision);
     }
-    // Any 2xx sends the request on, so a preflight is the origin's to answer.
+    // Any 2xx sends the request on, so a preflight, like the metadata, is the origin's to answer.
     const identity = decision.outcome === "allow" ? decision.identity : [];
     const removals = gateway === "envoy" && removalsForEnvoy(gate, request, identity);
     // Copying a response's headers costs workerd a third of what reading them from an object does.

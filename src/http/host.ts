@@ -14,7 +14,7 @@ export interface OriginRequest {
 }
 
 /** What a server knows of a request, and a Request cannot hold. */
-export interface Original extends Pick<GateRequest, "otherPath" | "basePath" | "hosts"> {
+export interface Original extends Pick<GateRequest, "otherPath" | "basePath" | "hosts" | "publicUrl"> {
   /** Path and query as the client spelled them. */
   target: string;
 }

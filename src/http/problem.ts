@@ -1,5 +1,7 @@
 import type { JotgateError } from "../base/errors.ts";
-import type { Allowed, Decision, Gate } from "../gate/gate.ts";
+import { challengeFor } from "../gate/challenge.ts";
+import type { Allowed, Decision, Refused } from "../gate/decision.ts";
+import type { Gate } from "../gate/gate.ts";
 import type { GateRequest, HeaderPairs } from "../gate/request.ts";
 
 const TITLES: Record<number, string> = {
@@ -16,13 +18,6 @@ const TITLES: Record<number, string> = {
   504: "Gateway Timeout",
 };
 
-/** RFC 6750 3.1: a request that brought no token is told of no error. */
-function challenge({ status, code }: JotgateError): string {
-  if (code === "token_missing") return 'Bearer realm="jotgate"';
-  const error = status === 403 ? "insufficient_scope" : "invalid_token";
-  return `Bearer realm="jotgate", error="${error}", error_description="${code}"`;
-}
-
 export interface Answer {
   status: number;
   headers: HeaderPairs;
@@ -30,7 +25,7 @@ export interface Answer {
 }
 
 /** The one place where an error becomes an answer (RFC 9457), or with `login` a redirect. */
-export function problemOf(error: JotgateError, login?: string): Answer {
+export function problemOf(error: JotgateError, { login, challenge }: Partial<Refused> = {}): Answer {
   const { status, code, message: detail } = error;
   if (login)
     return {
@@ -48,7 +43,7 @@ export function problemOf(error: JotgateError, login?: string): Answer {
     // For gateways that drop the body, and for AWS fronts that rename WWW-Authenticate.
     ["x-jotgate-error", code],
   ];
-  if (status === 401 || status === 403) headers.push(["www-authenticate", challenge(error)]);
+  if (status === 401 || status === 403) headers.push(["www-authenticate", challenge ?? challengeFor(error)]);
   if (status === 503) headers.push(["retry-after", "5"]);
   return {
     status,
@@ -62,9 +57,17 @@ export function problemResponse(error: JotgateError, moreHeaders: HeaderPairs = 
   return new Response(body, { status, headers: [...headers, ...moreHeaders] });
 }
 
+/** Any page may read it, whatever `cors` says: it is how a client in a browser begins. */
+function metadataAnswer({ resource }: Gate, { method }: GateRequest): Answer {
+  const headers: HeaderPairs = [["access-control-allow-origin", "*"]];
+  if (method === "OPTIONS") return { status: 204, headers: [...headers, ["access-control-allow-headers", "*"]] };
+  headers.push(["content-type", "application/json"], ["cache-control", "public, max-age=300"]);
+  return { status: 200, headers, body: method === "HEAD" ? undefined : resource?.metadata };
+}
+
 /** Our answer to a request that the gate did not let through. */
 export function answerOf(gate: Gate, request: GateRequest, decision: Exclude<Decision, Allowed>): Answer {
-  const answer =
-    decision.outcome === "refuse" ? problemOf(decision.error, decision.login) : { status: 204, headers: [] };
+  if (decision.outcome === "metadata") return metadataAnswer(gate, request);
+  const answer = decision.outcome === "refuse" ? problemOf(decision.error, decision) : { status: 204, headers: [] };
   return gate.cors ? { ...answer, headers: [...answer.headers, ...gate.cors.headers(request)] } : answer;
 }

@@ -2,8 +2,10 @@ import type { JotgateError } from "../base/errors.ts";
 import { type Env, variablesIn } from "../config/load.ts";
 import { type Core, createCore, type Options, type Platform, withStandInLog } from "../core/core.ts";
 import { reportBadConfig } from "../core/deployment.ts";
-import type { Allowed, Gate } from "../gate/gate.ts";
-import { joinTarget } from "../gate/request.ts";
+import type { Allowed } from "../gate/decision.ts";
+import type { Gate } from "../gate/gate.ts";
+import { bodyUnreadable, joinTarget } from "../gate/request.ts";
+import { readLimited } from "../io/bytes.ts";
 import type { WaitUntil } from "../keys/cache/source.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
@@ -24,15 +26,15 @@ export type GateResult<Claims = JwtPayload> =
     }
   | {
       ok: false;
-      /** The answer to send: a refusal, a redirect to log in, or the answer to a preflight. */
+      /** The answer to send: a refusal, a redirect to log in, the answer to a preflight, or the metadata of `resource`. */
       response: Response;
-      /** Absent for a preflight. */
+      /** Absent for a preflight and the metadata. */
       error?: JotgateError;
     };
 
 export interface RequestGate<Claims = JwtPayload> {
   /**
-   * Applies the whole policy, routes included, and leaves the body unread. A refusal is a result, not a rejection.
+   * Applies the whole policy, routes included, and leaves the body to be read. A refusal is a result, not a rejection.
    * On Workers, `env` and `context` are found by themselves unless the bundler lacks the `workerd` condition.
    */
   check(request: Request, env?: Env, context?: { waitUntil: WaitUntil }): Promise<GateResult<Claims>>;
@@ -45,6 +47,14 @@ function rewrittenRequest(gate: Gate, { raw, path, query }: Incoming, decision: 
   const moved =
     kept.query === query ? source : new Request(new URL(raw.url).origin + joinTarget(path, kept.query), source);
   return new Request(moved, { headers: kept.headers });
+}
+
+async function readCopy(request: Request, limit: number): Promise<Uint8Array | undefined> {
+  try {
+    return await readLimited(request.clone(), limit);
+  } catch {
+    throw bodyUnreadable();
+  }
 }
 
 /** The gate for anything that has a Request. */
@@ -75,6 +85,7 @@ export class RequestChecker {
     }
     const { gate } = this.#core;
     const incoming = toIncoming(context, this.#options);
+    if (gate.routes.haveTools) incoming.readBody = (limit) => readCopy(incoming.raw, limit);
     const decision = await gate.decide(incoming);
     if (decision.outcome !== "allow") {
       const response = answerInstead(gate, incoming, decision);

@@ -11,7 +11,7 @@ export function concatBytes(parts: readonly ArrayLike<number>[]): Bytes {
 }
 
 /** The whole body, or undefined as soon as it passes `limit` bytes. */
-export async function readLimited(message: Request | Response, limit: number): Promise<Bytes | undefined> {
+export async function readLimited(message: Pick<Response, "body">, limit: number): Promise<Bytes | undefined> {
   const reader = message.body?.getReader();
   if (!reader) return new Uint8Array();
   const chunks: Uint8Array[] = [];

@@ -1,6 +1,7 @@
 // One line for each provider.
 export { apple } from "./apple.ts";
 export { auth0 } from "./auth0.ts";
+export { authjs } from "./authjs.ts";
 export { awsAlb } from "./aws-alb.ts";
 export { clerk } from "./clerk.ts";
 export { cloudflareAccess } from "./cloudflare-access.ts";

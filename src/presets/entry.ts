@@ -39,6 +39,8 @@ export interface IssuerSpec extends SecretOptions {
   maxAge?: number;
   claims?: Conditions;
   logoutAudience?: string | string[];
+  dpop?: boolean | "required";
+  introspection?: { clientId: string; clientSecret: string; url?: string; ttl?: number };
 
   /** Kept apart from `claims` so that a user's conditions add to these and never replace them. */
   mandatory?: Conditions;
@@ -61,6 +63,8 @@ export interface IssuerSpec extends SecretOptions {
   tenant?: string;
   /** Fills the {tenantid} of a key's `issuer`, which must then be this entry's. */
   keyTenant?: string;
+  /** Its tokens are Auth.js sessions, which are encrypted with `secret` and not signed. */
+  isAuthjs?: boolean;
   /** ALB puts `iss` and `exp` in the header. */
   claimsInHeader?: boolean;
   /** A condition on `email`, wherever it is set, holds only if `email_verified` is true. */

@@ -2,11 +2,13 @@ import { JotgateError } from "../base/errors.ts";
 import type { RevocationSettings } from "../config/revocation-schema.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import type { Background } from "../keys/cache/source.ts";
+import { isOpaque } from "../token/parse.ts";
 import { unwrapToken } from "../token/paste.ts";
 import { withoutTokens } from "../token/redact.ts";
 import { leewayOf } from "../verify/claim-checks.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Issuer } from "../verify/issuers.ts";
+import { opaqueSource } from "../verify/token-source.ts";
 import { type Entry, KINDS } from "./entry-schema.ts";
 import { endOf } from "./guard.ts";
 import type { Change } from "./log.ts";
@@ -48,11 +50,15 @@ async function tokenTarget(
   background: Background | undefined,
 ): Promise<Target> {
   try {
-    const { token, source } = await engine.authenticate(unwrapToken(text), background);
+    const given = unwrapToken(text);
+    const { opaque } = engine.forms;
+    if (opaque && isOpaque(given))
+      return { issuer: opaque.issuer, kind: "jti", value: await idOf(sha256, undefined, opaqueSource(given)) };
+    const { token, source } = await engine.authenticate(given, background);
     const { issuer, payload } = token;
     // What was refreshed from a token of ours may outlast it.
     const expiresAt = issuer.isOwn ? undefined : endOf(token, issuer) + leewayOf(issuer.spec);
-    return { issuer, kind: "jti", value: await idOf(sha256, payload, source.signed), expiresAt };
+    return { issuer, kind: "jti", value: await idOf(sha256, payload.jti, source), expiresAt };
   } catch (error) {
     if (error instanceof JotgateError && error.status === 401) refuse(`${place}.token`, error.message);
     throw error;

@@ -58,7 +58,7 @@ export function createGuard(mirror: Mirror, sha256: Sha256, maxLifetime: number)
   return {
     isReady: (now) => mirror.isReady(now),
     prepare: (background) => mirror.prepare(background),
-    async standingOf(token, { signed, kid }, now) {
+    async standingOf(token, source, now) {
       const { issuer, payload } = token;
       if (endOf(token, issuer) - (secondsIn(payload.iat) ?? now / 1000) > maxLifetime) {
         throw new JotgateError(
@@ -66,8 +66,8 @@ export function createGuard(mirror: Mirror, sha256: Sha256, maxLifetime: number)
           "The token lasts longer than revocation.maxLifetime, so it could outlive its revocation.",
         );
       }
-      const id = await idOf(sha256, payload, signed);
-      return new TokenStanding(id, await marksOf(sha256, issuer, payload, id, kid), mirror);
+      const id = await idOf(sha256, payload.jti, source);
+      return new TokenStanding(id, await marksOf(sha256, issuer, payload, id, source.kid), mirror);
     },
   };
 }

@@ -1,6 +1,7 @@
 import { JotgateError } from "../base/errors.ts";
 import type { Background } from "../keys/cache/source.ts";
 import { isObject } from "../token/json.ts";
+import { isOpaque } from "../token/parse.ts";
 import { secondsIn } from "../token/time.ts";
 import { enforce } from "../verify/check.ts";
 import { claimChecks } from "../verify/claim-checks.ts";
@@ -20,6 +21,7 @@ export async function logoutTargets(
   text: string,
   background: Background | undefined,
 ): Promise<Target[]> {
+  if (isOpaque(text)) throw new JotgateError("token_malformed", "A logout token must be a JWT.");
   const { token } = await engine.authenticate(text, background);
   const { issuer, header, payload } = token;
   const { logoutAudience: audience, leeway } = issuer.spec;

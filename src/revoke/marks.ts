@@ -3,6 +3,7 @@ import { asText, type JsonObject } from "../token/json.ts";
 import { secondsIn } from "../token/time.ts";
 import type { Issuer } from "../verify/issuers.ts";
 import { lineageOf } from "../verify/lineage.ts";
+import type { TokenSource } from "../verify/token-source.ts";
 import type { Digest } from "./run.ts";
 
 /** "subWithoutSid" is a subject's tokens that name no session, which a logout ends together with its session. */
@@ -28,9 +29,9 @@ export async function digestOf(sha256: Sha256, issuer: Issuer, kind: Kind, value
   return [Number.parseInt(hex.slice(0, 8), 16), Number.parseInt(hex.slice(8, 16), 16)];
 }
 
-/** A token with no jti goes by what was signed, because its signature has more than one spelling. */
-export async function idOf(sha256: Sha256, payload: JsonObject, signed: string): Promise<string> {
-  return textIn(payload.jti) ?? `sha256:${await sha256(signed)}`;
+/** A token with no jti goes by a hash. */
+export async function idOf(sha256: Sha256, jti: unknown, { text, isOpaque }: TokenSource): Promise<string> {
+  return (!isOpaque && textIn(jti)) || `sha256:${await sha256(text)}`;
 }
 
 function earliest(...claims: unknown[]): number {
@@ -45,10 +46,11 @@ export function marksOf(
   id: string,
   kid: string | undefined,
 ): Promise<Mark[]> {
-  const [sid, sub] = [textIn(payload.sid), textIn(payload.sub)];
+  const [jti, sid, sub] = [payload.jti, payload.sid, payload.sub].map(textIn);
   const issuedAt = earliest(payload.orig_iat, payload.iat);
   const ways: [Kind, string | undefined, number][] = [
     ["jti", id, issuedAt],
+    ["jti", jti === id ? undefined : jti, issuedAt],
     sid ? ["sid", sid, issuedAt] : ["subWithoutSid", sub, issuedAt],
     // A token that the provider has refreshed since still comes from the earlier sign-in.
     ["sub", sub, earliest(payload.auth_time, payload.orig_iat, payload.iat)],

@@ -1,3 +1,5 @@
+import type { CompactJWEHeaderParameters } from "jose";
+import { CompactEncrypt } from "jose/jwe/compact/encrypt";
 import type { Config } from "../config/schema.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
 import type { Algorithm } from "../keys/forms/algorithms.ts";
@@ -5,7 +7,10 @@ import type { Jwk } from "../keys/forms/jwk.ts";
 import { readSigningKeys, type SigningKey } from "../keys/forms/private-key.ts";
 import { generateKey } from "../sign/generate.ts";
 import { encodePart, type SignToken, signingWithKey } from "../sign/signer.ts";
+import { encodeBase64url, utf8Bytes } from "../token/base64.ts";
 import type { JwtPayload } from "../token/decode.ts";
+import { AUTHJS_HEADER, authjsKey } from "../verify/decryption/authjs-key.ts";
+import { createDpopKey, type DpopKey } from "./dpop-key.ts";
 
 export interface TestIssuerOptions {
   issuer?: string;
@@ -35,13 +40,24 @@ export interface TestIssuer {
   config: Config;
   /** Trusts its Firebase-shaped tokens. */
   firebaseConfig: Config;
-  /** Serves discovery and the keys, at this issuer's URLs and at Firebase's. Anything else is a 404. */
-  fetch(input: string | URL | Request): Promise<Response>;
+  /** Trusts it too, and also takes its DPoP-bound, opaque and encrypted tokens, and its Auth.js sessions. */
+  readonly fullConfig: Config;
+  /** Serves discovery, introspection and the keys, at this issuer's URLs and at Firebase's. Anything else is a 404. */
+  fetch(input: string | URL | Request, init?: RequestInit): Promise<Response>;
   /** The URLs that `fetch` was asked for. */
   requests: string[];
   token(claims?: JwtPayload, options?: MintOptions): Promise<string>;
   expiredToken(claims?: JwtPayload): Promise<string>;
   firebaseToken(claims?: JwtPayload, options?: MintOptions): Promise<string>;
+  /** Known only to this issuer's introspection endpoint. */
+  opaqueToken(claims?: JwtPayload, options?: Pick<MintOptions, "expiresIn">): string;
+  /** Makes an opaque token inactive. */
+  revoke(token: string): void;
+  /** A signed token inside a JWE. */
+  encryptedToken(claims?: JwtPayload, options?: MintOptions): Promise<string>;
+  /** The value of the cookie `authjs.session-token`. */
+  authjsSession(claims?: JwtPayload, options?: Pick<MintOptions, "expiresIn">): Promise<string>;
+  dpopKey(): Promise<DpopKey>;
   /** Signs with a new key from now on. The old ones stay published unless `withdraw` is set. */
   rotate(options?: { withdraw?: boolean }): void;
   /** Makes `fetch` answer 503 until `comeUp`. */
@@ -63,6 +79,10 @@ async function newKey(alg: Algorithm): Promise<TestKey> {
   return { publicKey, signToken: await signingWithKey(key as SigningKey, alg) };
 }
 
+function encrypt(text: string, header: CompactJWEHeaderParameters, key: Uint8Array): Promise<string> {
+  return new CompactEncrypt(utf8Bytes(text)).setProtectedHeader(header).encrypt(key);
+}
+
 /** An identity provider in memory, with a key made on the spot. It never touches the network. */
 export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
   const { issuer = "https://issuer.test", audience = "test-api", projectId = "test-project", alg = "RS256" } = options;
@@ -80,9 +100,23 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
   let signingKey = lazyKey();
   let published = [signingKey];
 
-  async function mint(claims: JwtPayload, { expiresIn = HOUR, header, unsigned }: MintOptions = {}): Promise<string> {
+  let madeSecret: string | undefined;
+  const secret = (): string => (madeSecret ??= crypto.randomUUID().replaceAll("-", ""));
+  const opaqueTokens = new Map<string, JwtPayload>();
+
+  function withTimes(claims: JwtPayload | undefined, expiresIn = HOUR): JwtPayload {
     const seconds = Math.floor(now() / 1000);
-    const payload = { sub: "test-user", iat: seconds, exp: seconds + expiresIn, ...claims };
+    return { sub: "test-user", iat: seconds, exp: seconds + expiresIn, ...claims };
+  }
+
+  async function introspect(request: Request): Promise<Response> {
+    const claims = opaqueTokens.get(new URLSearchParams(await request.text()).get("token") ?? "");
+    const isActive = claims && (claims.exp ?? Number.POSITIVE_INFINITY) > now() / 1000;
+    return Response.json(isActive ? { active: true, ...claims } : { active: false });
+  }
+
+  async function mint(claims: JwtPayload, { expiresIn, header, unsigned }: MintOptions = {}): Promise<string> {
+    const payload = withTimes(claims, expiresIn);
     if (unsigned) return `${encodePart({ alg: "none", typ: "JWT", ...header })}.${encodePart(payload)}.`;
     const { publicKey, signToken } = await signingKey();
     return signToken({ typ: "JWT", kid: publicKey.kid, ...header, alg }, payload);
@@ -95,12 +129,23 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
     projectId,
     config: { issuers: [{ issuer, audience }] },
     firebaseConfig: { issuers: [{ preset: "firebase", projectIds: [projectId], jwksUri }] },
+    get fullConfig(): Config {
+      return {
+        issuers: [
+          { issuer, audience, dpop: true, introspection: { clientId: "test-client", clientSecret: secret() } },
+          { preset: "authjs", secret: secret() },
+        ],
+        decryption: { keys: { kty: "oct", k: encodeBase64url(secret()) } },
+      };
+    },
     requests,
-    async fetch(input) {
+    async fetch(input, init) {
       const url = typeof input === "object" && "url" in input ? input.url : String(input);
       requests.push(url);
       if (isDown) return new Response("The test issuer is down.", { status: 503 });
-      if (url === `${base}/.well-known/openid-configuration`) return Response.json({ issuer, jwks_uri: jwksUri });
+      if (url === `${base}/.well-known/openid-configuration`)
+        return Response.json({ issuer, jwks_uri: jwksUri, introspection_endpoint: `${base}/introspect` });
+      if (url === `${base}/introspect`) return introspect(new Request(input, init));
       if (url !== jwksUri && url !== FIREBASE_KEYS) return new Response("Not the test issuer's.", { status: 404 });
       return Response.json({ keys: await Promise.all(published.map(async (key) => (await key()).publicKey)) });
     },
@@ -116,6 +161,24 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
       };
       return mint({ ...defaults, ...claims }, how);
     },
+    opaqueToken(claims, how) {
+      const text = crypto.randomUUID();
+      opaqueTokens.set(
+        text,
+        withTimes({ iss: issuer, aud: audience, token_type: "Bearer", ...claims }, how?.expiresIn),
+      );
+      return text;
+    },
+    revoke: (text) => void opaqueTokens.delete(text),
+    encryptedToken: async (claims, how) =>
+      encrypt(await token(claims, how), { alg: "dir", enc: "A256GCM", cty: "JWT" }, utf8Bytes(secret())),
+    authjsSession: async (claims, how) =>
+      encrypt(
+        JSON.stringify(withTimes(claims, how?.expiresIn)),
+        AUTHJS_HEADER,
+        await authjsKey(utf8Bytes(secret()), "authjs.session-token"),
+      ),
+    dpopKey: () => createDpopKey(now),
     rotate({ withdraw = false } = {}) {
       signingKey = lazyKey();
       published = withdraw ? [signingKey] : [signingKey, ...published];

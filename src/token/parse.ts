@@ -19,6 +19,9 @@ export interface ParsedToken extends ShownToken {
 
 const BASE64URL = /^[\w-]*={0,2}$/;
 const SLOW_TO_WRITE = /[[{]|"\s*:|\d{16,}/g;
+const MAX_OPAQUE_LENGTH = 4096;
+// How base64 begins for a JSON object, at the start of a word that a dot follows.
+const HOLDS_JWT = /(?<![\w+/-])(?:eyJ|eyA|ewo|ew0|ewk)[\w+/-]*={0,2}\./;
 const NON_ASCII = /[\x80-\xff]/;
 
 function malformed(message: string): JotgateError {
@@ -72,17 +75,25 @@ function parseHeader(text: string): JsonObject {
   return lastHeader.header;
 }
 
-/** RFC 7516 9: only a header with `enc` makes a JWE. */
-function hasJweHeader([header = ""]: string[]): boolean {
+/** RFC 7516 9: only five parts under a header with `enc` make a JWE. */
+export function jweHeader(token: string): JsonObject | undefined {
+  const parts = token.split(".", 6);
   try {
-    return typeof parseObject(header, "header").enc === "string";
+    const header =
+      parts.length === 5 && token.length <= MAX_TOKEN_LENGTH ? parseObject(parts[0] as string, "header") : undefined;
+    return typeof header?.enc === "string" ? header : undefined;
   } catch {
-    return false;
+    return undefined;
   }
 }
 
+/** What could be a JWT, even a damaged one, is never opaque: it may be another issuer's, and must not be sent anywhere. */
+export function isOpaque(token: string): boolean {
+  return token.length <= MAX_OPAQUE_LENGTH && /^[!-~]+$/.test(token) && !HOLDS_JWT.test(token);
+}
+
 function wrongPartCount(token: string, parts: string[]): JotgateError {
-  if (parts.length === 5 && hasJweHeader(parts)) {
+  if (jweHeader(token)) {
     return new JotgateError("token_encrypted", "The token has 5 parts: it is encrypted (JWE), not a signed JWT.");
   }
   const count = parts.length === 1 ? "1 part" : `${parts.length} parts`;
@@ -120,8 +131,7 @@ export function parseForDisplay(token: string, maxParts?: number): ShownToken {
   const [header = "", payload = ""] = parts;
   const signature = token.slice(header.length + payload.length + 2);
   const hasFourthPart = /(?<!\.)\.(?!\.)/.test(signature);
-  if (parts.length < 3 || hasFourthPart || (parts.length === 5 && hasJweHeader(parts)))
-    throw wrongPartCount(token, parts);
+  if (parts.length < 3 || hasFourthPart || jweHeader(token)) throw wrongPartCount(token, parts);
   return {
     header: parseObject(asBase64url(header), "header", maxParts),
     payload: parseObject(asBase64url(payload), "payload", maxParts),

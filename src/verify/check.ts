@@ -10,7 +10,7 @@ export interface Occasion {
 
 /** A token, with the entry that it is judged by once that is known. */
 export interface Judged extends TokenContent {
-  issuer?: { name: string; spec: { emailNeedsProof?: boolean } };
+  issuer?: { name: string; spec: { emailNeedsProof?: boolean; dpop?: boolean | "required" } };
 }
 
 /** One judgement on a token's content. `verify` stops at the first that fails; `explain` reports them all. */
@@ -20,6 +20,8 @@ export interface Check {
   /** Left out of an explanation unless it fails, because it would only puzzle. */
   silentWhenMet?: boolean;
   actual(token: Judged): unknown;
+  /** The scopes that a client should ask for to pass this, given the token that it has now, if any. */
+  scopesWanted?(token: Judged | undefined, occasion: Occasion): readonly string[];
   fault(token: Judged, occasion: Occasion): JotgateError | undefined;
 }
 

@@ -5,9 +5,11 @@ import { type Conditions, compileCondition } from "../token/condition.ts";
 import { isObject, type JsonObject } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
 import { mayBeSecret } from "../token/redact.ts";
+import { bearerCheck } from "./binding.ts";
 import { type Check, enforce, type Judged } from "./check.ts";
 import { notDeviceCheck } from "./device.ts";
 
+const NO_PROOF = [bearerCheck];
 const NOT_A_DEVICE = [notDeviceCheck];
 
 function lacksEmailProof({ issuer, payload }: Judged): boolean {
@@ -51,7 +53,7 @@ function scopesIn(claim: unknown): unknown[] {
   return Array.isArray(claim) ? claim : [];
 }
 
-function grantedScopes(payload: JsonObject): unknown[] {
+export function grantedScopes(payload: JsonObject): unknown[] {
   return [...scopesIn(payload.scope), ...scopesIn(payload.scp)];
 }
 
@@ -60,6 +62,11 @@ function scopeCheck(scopes: NonNullable<Requirements["scopes"]>): Check {
     name: "scopes",
     expected: scopes,
     actual: ({ payload }) => grantedScopes(payload),
+    scopesWanted(token) {
+      if (Array.isArray(scopes)) return scopes;
+      const held = scopes.anyOf.filter((scope) => token && grantedScopes(token.payload).includes(scope));
+      return (held.length > 0 ? held : scopes.anyOf).slice(0, 1);
+    },
     fault: ({ payload }) => {
       const granted = new Set(grantedScopes(payload));
       const isGranted = (scope: string): boolean => granted.has(scope);
@@ -76,7 +83,8 @@ export function requirementChecks({ scopes = [], claims }: Requirements, params?
 }
 
 /** The last step of `verify` and /verify, which know no route and so take no device token. */
-export function enforceRequirements(asked: readonly Check[], token: Judged): void {
+export function enforceRequirements(asked: readonly Check[], token: Judged, hasProof = false): void {
+  if (!hasProof) enforce(NO_PROOF, token, {});
   enforce(NOT_A_DEVICE, token, {});
   enforce(asked, token, {});
 }

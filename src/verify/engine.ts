@@ -1,13 +1,17 @@
 import type { Background } from "../keys/cache/source.ts";
-import { type ParsedToken, parseToken } from "../token/parse.ts";
+import type { KeySet } from "../keys/forms/key.ts";
+import { isOpaque, jweHeader, parseToken } from "../token/parse.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "./admit.ts";
 import type { SignatureBackend } from "./backend.ts";
 import { enforce } from "./check.ts";
 import { type Issuers, keySourceFor } from "./issuers.ts";
-import { createSignatureJudge, kidIn, type SignatureJudge, type SignatureQuestion } from "./signature.ts";
+import type { OtherForms } from "./other-forms.ts";
+import { createSignatureJudge, kidIn, type SignatureJudge } from "./signature.ts";
 import { type Standing, TokenCache, type Verified } from "./token-cache.ts";
+import { opaqueSource, sessionSource, signedSource, type TokenSource } from "./token-source.ts";
 
 export interface EngineParts {
+  forms: OtherForms;
   issuers: Issuers;
   backend: SignatureBackend;
   now: () => number;
@@ -15,10 +19,11 @@ export interface EngineParts {
   acceptUnsigned: boolean;
 }
 
-export interface TokenSource {
-  /** The text that the signature covers. */
-  signed: string;
-  kid: string | undefined;
+interface Authentic {
+  token: Verified;
+  source: TokenSource;
+  /** The keys that vouched for it. Once the issuer's keys are any others, it must be verified anew. */
+  set?: KeySet;
 }
 
 /** What a verdict needs of revocation. Times are in milliseconds. */
@@ -31,22 +36,19 @@ export interface RevocationGuard {
   standingOf(token: Verified, source: TokenSource, now: number): Promise<Standing>;
 }
 
-/** The kid of the key that verified it comes first: whoever has stolen a key can leave its kid out. */
-export function sourceOf(token: ParsedToken, provenKid: string | undefined): TokenSource {
-  return { signed: token.signingInput, kid: provenKid ?? kidIn(token) };
-}
-
 /** Judges a compact token by its issuer's entry. What a route or a caller asks beyond that comes after. */
 export class Engine {
   readonly issuers: Issuers;
+  readonly forms: OtherForms;
   readonly now: () => number;
   readonly acceptUnsigned: boolean;
   readonly judgeSignature: SignatureJudge;
-  readonly #cache: TokenCache;
+  readonly #cache: TokenCache<KeySet>;
   #guard: RevocationGuard | undefined;
 
   constructor(parts: EngineParts) {
     this.issuers = parts.issuers;
+    this.forms = parts.forms;
     this.now = parts.now;
     this.acceptUnsigned = parts.acceptUnsigned;
     this.judgeSignature = createSignatureJudge(parts.backend);
@@ -67,7 +69,7 @@ export class Engine {
     if (!entry) return undefined;
     const { verified } = entry;
     const now = this.now();
-    if (keySourceFor(verified.issuer, verified).fresh(now, kidIn(verified)) !== entry.set) return undefined;
+    if (keySourceFor(verified.issuer, verified).fresh(now, kidIn(verified)) !== entry.basis) return undefined;
     enforce(verified.issuer.timed, verified, { now: now / 1000 });
     if (this.#guard?.isReady(now) === false) return undefined;
     verified.standing?.enforce(now);
@@ -79,17 +81,14 @@ export class Engine {
   }
 
   async verify(text: string, background: Background | undefined): Promise<Verified> {
-    const question = this.#questionFor(text, background);
-    const proof = await this.judgeSignature(question);
-    const { token, issuer } = question;
-    // Read again, because waiting for keys takes time.
+    const { token: verified, source, set } = await this.authenticate(text, background);
+    // Read only now, because waiting for keys takes time.
     const now = this.now();
     const occasion = { now: now / 1000 };
-    const verified: Verified = { header: token.header, payload: token.payload, issuer };
-    enforce(issuer.timed, verified, occasion);
-    enforce(issuer.fixed, verified, occasion);
-    if (this.#guard) verified.standing = await this.#guard.standingOf(verified, sourceOf(token, proof?.key.kid), now);
-    if (proof) this.#cache.add(text, verified, proof.set);
+    enforce(verified.issuer.timed, verified, occasion);
+    enforce(verified.issuer.fixed, verified, occasion);
+    if (this.#guard) verified.standing ??= await this.#guard.standingOf(verified, source, now);
+    if (set) this.#cache.add(text, verified, set);
     if (this.#guard) await this.confirm(verified, background);
     return verified;
   }
@@ -101,22 +100,27 @@ export class Engine {
     verified.standing?.enforce(this.now());
   }
 
-  /** Judges the signature, and none of the claims. */
-  async authenticate(
-    text: string,
-    background: Background | undefined,
-  ): Promise<{ token: Verified; source: TokenSource }> {
-    const question = this.#questionFor(text, background);
-    const proof = await this.judgeSignature(question);
-    const { token, issuer } = question;
-    return { token: { header: token.header, payload: token.payload, issuer }, source: sourceOf(token, proof?.key.kid) };
+  /** Establishes who made the token, and judges none of its claims. */
+  authenticate(text: string, background: Background | undefined): Promise<Authentic> {
+    const { opaque, decrypt } = this.forms;
+    if (opaque && isOpaque(text))
+      return opaque.introspect(text, background).then((token) => ({ token, source: opaqueSource(text) }));
+    const header = decrypt && jweHeader(text);
+    if (!header) return this.#checkSignature(text, background);
+    return decrypt(text, header).then((opened) =>
+      opened.inner === undefined
+        ? { token: opened.session, source: sessionSource(opened.session), set: opened.set }
+        : this.#checkSignature(opened.inner, background),
+    );
   }
 
-  #questionFor(text: string, background: Background | undefined): SignatureQuestion {
-    const token = parseToken(text);
-    checkHeader(token);
-    const issuer = pickIssuer(token, this.issuers);
-    const algorithm = pickAlgorithm(token, issuer, this.acceptUnsigned);
-    return { token, issuer, algorithm, now: this.now(), background };
+  async #checkSignature(text: string, background: Background | undefined): Promise<Authentic> {
+    const parsed = parseToken(text);
+    checkHeader(parsed);
+    const issuer = pickIssuer(parsed, this.issuers);
+    const algorithm = pickAlgorithm(parsed, issuer, this.acceptUnsigned);
+    const proof = await this.judgeSignature({ token: parsed, issuer, algorithm, now: this.now(), background });
+    const token = { header: parsed.header, payload: parsed.payload, issuer };
+    return { token, source: signedSource(parsed, proof?.key.kid), set: proof?.set };
   }
 }

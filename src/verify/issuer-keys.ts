@@ -27,7 +27,7 @@ const SYMMETRIC = algorithmsFor("oct");
 const ASYMMETRIC = ALGORITHMS.filter((algorithm) => !SYMMETRIC.includes(algorithm));
 const KEY_OPTIONS = ["jwksUri", "discoveryUrl", "keys", "verifySignature"] as const;
 
-function checkScheme(url: string, { allowHttp }: IssuerSpec, place: string): string {
+export function checkScheme(url: string, { allowHttp }: IssuerSpec, place: string): string {
   if (parseKeyUrl(url, allowHttp)) return url;
   throw configError(
     place,
@@ -69,12 +69,16 @@ export function keysFor(spec: IssuerSpec, setting: KeySetting): IssuerKeys {
   if (given.length > 1) throw configError(place, `has both ${given.join(" and ")}; keep one`);
   if (spec.secretEncoding && !secret) throw configError(`${place}.secretEncoding`, "needs a secret");
   const hasUrl = given.length === 0 ? !secret : spec.keys === undefined && !verifySignature;
-  if (spec.allowHttp && !hasUrl)
+  if (spec.allowHttp && !hasUrl && !spec.introspection)
     warn(`${place}.allowHttp`, "This entry fetches no keys, so it does nothing. Remove it.");
 
   if (verifySignature) {
     if (!spec.algorithms) throw configError(`${place}.algorithms`, "is required with verifySignature");
     return { keys: configuredKeys(() => NO_KEYS), possible: ALGORITHMS };
+  }
+  // An issuer of opaque tokens may have no keys at all.
+  if (spec.introspection && hasUrl && given.length === 0 && !parseHttpUrl(spec.issuer || "")) {
+    return { keys: configuredKeys(() => NO_KEYS), possible: ASYMMETRIC };
   }
   const configured = spec.keys === undefined ? undefined : readConfigured(spec, setting);
   const keys = configured ? configuredKeys(() => configured) : hasUrl ? remote(locate(spec, place)) : undefined;

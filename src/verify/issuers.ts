@@ -73,14 +73,22 @@ export function compileIssuers(
   const all = own ? [own] : [];
   const byIss = new Map<unknown, Issuer>(own && [[own.spec.issuer, own]]);
   const relaysByIss = new Map<unknown, Issuer>();
+  // Apart from the others, so that no signed token can name it.
+  const sessions = new Map<unknown, Issuer>();
   const add = (config: IssuerConfig, place: string): void => {
     for (const spec of atPlace(place, () => specsOf(config))) {
-      const peers = spec.claimsInHeader ? relaysByIss : byIss;
+      const peers = spec.isAuthjs ? sessions : spec.claimsInHeader ? relaysByIss : byIss;
       if (byIss.get(spec.issuer)?.isOwn)
         throw configError(place, "has the issuer of config.signing, which is trusted already; remove it");
       if (peers.has(spec.issuer))
         throw configError(place, "repeats an issuer; keep one entry and list its audiences and keys there");
       const issuer = buildIssuer(spec, keysFor(spec, { place, warn, remote }), place);
+      if (spec.introspection && all.some((other) => other.spec.introspection)) {
+        throw configError(
+          `${place}.introspection`,
+          "only one issuer may have it, or a token would be sent to a provider that it is not from",
+        );
+      }
       peers.set(spec.issuer, issuer);
       all.push(issuer);
     }

@@ -30,7 +30,7 @@ async function statusOf({ name, keys, secrets }: Issuer): Promise<KeyStatus> {
 }
 
 async function isWorthRefreshing({ spec, keys }: Issuer): Promise<boolean> {
-  return !spec.hasSpareKeys || (await keys.status()).keys.length > 0;
+  return !(spec.hasSpareKeys || (spec.introspection && !spec.jwksUri)) || (await keys.status()).keys.length > 0;
 }
 
 export function createKeyAdmin({ all }: Issuers): KeyAdmin {

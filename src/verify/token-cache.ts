@@ -1,4 +1,3 @@
-import type { KeySet } from "../keys/forms/key.ts";
 import type { Json } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
 import type { Issuer } from "./issuers.ts";
@@ -18,11 +17,11 @@ export interface Verified extends TokenContent {
   standing?: Standing;
 }
 
-interface Entry {
+interface Entry<Basis> {
   token: string;
   verified: Verified;
-  /** The keys that vouched for it. Once the issuer's keys are any others, it must be verified anew. */
-  set: KeySet;
+  /** What the verdict rests on, such as the keys that vouched for it. */
+  basis: Basis;
   bytes: number;
 }
 
@@ -58,8 +57,8 @@ function slotOf(token: string): string {
 }
 
 /** Verified tokens, bounded in count and in bytes. The oldest goes first. */
-export class TokenCache {
-  readonly #entries = new Map<string, Entry>();
+export class TokenCache<Basis> {
+  readonly #entries = new Map<string, Entry<Basis>>();
   readonly #maxEntries: number;
   #bytes = 0;
 
@@ -67,12 +66,12 @@ export class TokenCache {
     this.#maxEntries = maxEntries;
   }
 
-  get(token: string): Entry | undefined {
+  get(token: string): Entry<Basis> | undefined {
     const entry = this.#maxEntries === 0 ? undefined : this.#entries.get(slotOf(token));
     return entry?.token === token ? entry : undefined;
   }
 
-  add(token: string, verified: Verified, set: KeySet): void {
+  add(token: string, verified: Verified, basis: Basis): void {
     if (this.#maxEntries === 0) return;
     this.#remove(this.#entries.get(slotOf(token)));
     // A slice keeps its whole parent alive, such as a long Cookie header. Joining makes a copy.
@@ -83,7 +82,7 @@ export class TokenCache {
       own.length +
       weigh(verified.header) +
       weigh(verified.payload);
-    this.#entries.set(slotOf(own), { token: own, verified, set, bytes });
+    this.#entries.set(slotOf(own), { token: own, verified, basis, bytes });
     this.#bytes += bytes;
     if (this.#load() <= 1) return;
     // Several at once, because each new iterator must first step over all that were deleted before.
@@ -93,11 +92,15 @@ export class TokenCache {
     }
   }
 
+  delete(token: string): void {
+    this.#remove(this.get(token));
+  }
+
   #load(): number {
     return Math.max(this.#entries.size / this.#maxEntries, this.#bytes / MAX_BYTES);
   }
 
-  #remove(entry: Entry | undefined): void {
+  #remove(entry: Entry<Basis> | undefined): void {
     if (entry && this.#entries.delete(slotOf(entry.token))) this.#bytes -= entry.bytes;
   }
 }

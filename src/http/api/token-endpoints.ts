@@ -2,6 +2,7 @@ import { JotgateError } from "../../base/errors.ts";
 import { MAX_DECODED_PARTS } from "../../base/limits.ts";
 import type { Core } from "../../core/core.ts";
 import { explainRequest } from "../../explain/request.ts";
+import { tokenUnderDpop } from "../../gate/dpop/dpop.ts";
 import { firstAccepted } from "../../gate/first-accepted.ts";
 import { type ClaimReader, compileClaimPath, requireClaim } from "../../token/claim-path.ts";
 import { parseForDisplay, type ShownToken } from "../../token/parse.ts";
@@ -25,11 +26,11 @@ export function verifyGiven(
   core: Core,
   request: Incoming,
   given: Given,
-  further?: (verified: Verified) => void,
+  further?: (verified: Verified, token: string) => Promise<void>,
 ): Promise<Verified> {
   return firstAccepted(tokensOf(core, request, given), async (token) => {
     const verified = await core.engine.recallOrVerify(token, request.background);
-    further?.(verified);
+    await further?.(verified, token);
     return verified;
   });
 }
@@ -75,7 +76,11 @@ export function tokenEndpoints(core: Core): Endpoint[] {
         const input = await readInput(request, requestSchemas.verify);
         const read = readerFor(input.claimPath);
         const asked = requirementChecks(input);
-        const verified = await verifyGiven(core, request, input.token, (each) => enforceRequirements(asked, each));
+        const verified = await verifyGiven(core, request, input.token, async (each, token) => {
+          const dpop = tokenUnderDpop(request) === token ? core.gate.dpop : undefined;
+          await dpop?.prove(request, token, each);
+          enforceRequirements(asked, each, dpop !== undefined);
+        });
         const { issuer, header, payload } = verified;
         return jsonResponse({
           valid: true,

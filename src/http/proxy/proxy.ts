@@ -2,35 +2,22 @@ import { JotgateError } from "../../base/errors.ts";
 import type { ProxyConfig } from "../../config/schema.ts";
 import type { Core } from "../../core/core.ts";
 import { hasParentSegment } from "../../gate/path-readings.ts";
-import { type HeaderPairs, joinTarget, takesNoBody } from "../../gate/request.ts";
+import { type HeaderPairs, joinTarget } from "../../gate/request.ts";
 import { spellOrigin } from "../../gate/route-pattern.ts";
-import { readLimited } from "../../io/bytes.ts";
 import { withDeadline } from "../../io/deadline.ts";
 import { whyUnreachable } from "../../io/network-fault.ts";
 import { withoutTrailingSlash } from "../../io/url.ts";
 import { answerInstead, applyCors, type Incoming } from "../exchange.ts";
 import { checkOriginStatus, type Host, type OriginRequest, type Watch } from "../host.ts";
 import { createAsserter } from "./assertion.ts";
+import { PassingBody } from "./body.ts";
 import { type Client, clientOf } from "./client.ts";
 import { isEventStream, untilEnded, watchOf } from "./expiry.ts";
 import { endToEndHeaders, forwardingHeaders, hopByHopIn } from "./headers.ts";
-import { bodyNotCarried, sendWithFetch } from "./origin-fetch.ts";
+import { sendWithFetch } from "./origin-fetch.ts";
 import { rewriteRedirects } from "./redirects.ts";
 
 const DEFAULT_TIMEOUT = 25;
-
-/** Servers differ on a GET's body: workerd gives even an empty one as a stream, and others drop it. */
-async function requireNoBody(request: Request): Promise<null> {
-  const isEmpty = request.body ? await readLimited(request, 0) : !Number(request.headers.get("content-length"));
-  if (!isEmpty) throw bodyNotCarried();
-  return null;
-}
-
-function bodyOf(request: Request, host: Host): OriginRequest["body"] | Promise<null> {
-  const kept = host.body?.(request);
-  if (kept !== undefined) return kept;
-  return takesNoBody(request.method) ? requireNoBody(request) : request.body;
-}
 
 function hasWebSocket(response: Response): boolean {
   return Boolean((response as { webSocket?: unknown }).webSocket);
@@ -98,12 +85,13 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
   return async (incoming) => {
     const { raw, method, path } = incoming;
     const client = clientOf(raw, host, config.trustedHops ?? 0);
-    // The origin hears of one host only. Behind a trusted proxy, Host is that proxy's name for us.
-    const request = {
-      ...incoming,
-      dropsHostClaims: true,
-      hosts: config.trustedHops ? () => [client.host] : incoming.hosts,
-    };
+    const passing = new PassingBody(raw, host);
+    const request: Incoming = { ...incoming, dropsHostClaims: true, readBody: (limit) => passing.readCopy(limit) };
+    if (config.trustedHops) {
+      // Behind a trusted proxy, Host is that proxy's name for us.
+      request.hosts = () => [client.host];
+      request.publicUrl = () => ({ ...client, path });
+    }
     const { origin, basePath, assert } = destinations.get(gate.originFor(request)) as Destination;
     const decision = await gate.decide(request);
     if (decision.outcome !== "allow") return answerInstead(gate, request, decision);
@@ -111,7 +99,7 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
       throw new JotgateError("request_invalid", 'A path with ".." could leave the origin\'s base path.');
     }
 
-    const body = await bodyOf(raw, host);
+    const body = await passing.take();
     const rewritten = gate.rewrite(endToEndHeaders(raw.headers, body !== null, host), request.query, decision);
     const assertion = assert && decision.verified ? await assert(decision.verified) : [];
     // Through a Map, so that a configured header replaces the one that we would set.

@@ -19,6 +19,7 @@ interface Answer {
 }
 
 const NOT_HTTPS = "not https; correct that at the provider, or set allowHttp";
+const IN_PLACE_OF = { jwks_uri: "set jwksUri", introspection_endpoint: "set introspection.url" };
 const MAX_REDIRECTS = 3;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const FAILURES_BEFORE_REDISCOVERY = 3;
@@ -29,7 +30,7 @@ function failure(reason: string): JotgateError {
 
 /** Redirects are followed by hand so that each hop is held to the rule for key URLs. */
 async function download(
-  context: CacheContext,
+  context: Pick<CacheContext, "fetch">,
   { allowHttp }: KeyLocation,
   start: string,
   signal: AbortSignal,
@@ -56,24 +57,30 @@ async function download(
   throw failure("the provider redirected too many times");
 }
 
-async function discover(context: CacheContext, location: KeyLocation, signal: AbortSignal): Promise<string> {
+/** The URL that the issuer's discovery document gives as `member`. */
+export async function discover(
+  context: Pick<CacheContext, "fetch">,
+  location: KeyLocation,
+  signal: AbortSignal,
+  member: keyof typeof IN_PLACE_OF = "jwks_uri",
+): Promise<string> {
   const { url: issuer, discoveryUrl } = location;
   const address = discoveryUrl ?? `${withoutTrailingSlash(issuer)}/.well-known/openid-configuration`;
   const { status, text } = await download(context, location, address, signal);
-  const cure = `if the document is elsewhere, ${discoveryUrl ? "correct" : "set"} discoveryUrl, or name the keys with jwksUri`;
+  const cure = `if the document is elsewhere, ${discoveryUrl ? "correct" : "set"} discoveryUrl, or ${IN_PLACE_OF[member]}`;
   if (status !== 200) throw failure(`discovery answered HTTP ${status}${status < 500 ? `; ${cure}` : ""}`);
   const document = parseJson(text);
-  if (!isObject(document) || typeof document.jwks_uri !== "string")
-    throw failure(`discovery gave no jwks_uri; ${cure}`);
+  const found = isObject(document) && document[member];
+  if (!isObject(document) || typeof found !== "string") throw failure(`discovery gave no ${member}; ${cure}`);
   // AD FS has a second issuer for its access tokens. An entry that waives the issuer has none to compare.
   const named = [document.issuer, ...(discoveryUrl ? [document.access_token_issuer, ""] : [])];
   if (!named.includes(issuer)) {
     throw failure(
-      "discovery names another issuer than the configured one; compare them, trailing slash included, or set jwksUri",
+      `discovery names another issuer than the configured one; compare them, trailing slash included, or ${IN_PLACE_OF[member]}`,
     );
   }
-  const url = parseKeyUrl(document.jwks_uri, location.allowHttp, new URL(address));
-  if (!url) throw failure(`discovery gave a jwks_uri that is ${NOT_HTTPS}`);
+  const url = parseKeyUrl(found, location.allowHttp, new URL(address));
+  if (!url) throw failure(`discovery gave a ${member} that is ${NOT_HTTPS}`);
   return url.href;
 }
 

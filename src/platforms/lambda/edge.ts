@@ -75,6 +75,7 @@ export function createEdgeHandler<const Given = ImportedConfig | ConfigSource>(
       header: (name) => joined.get(name),
       headerNames: () => joined.keys(),
       hosts: () => [joined.get("host")],
+      publicUrl: () => ({ scheme: "https", host: joined.get("host"), path: viewer.uri }),
     };
     const decision = await gate.decide(request);
     if (decision.outcome !== "allow") return toEdgeResponse(answerOf(gate, request, decision));

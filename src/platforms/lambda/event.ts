@@ -1,5 +1,5 @@
 import { JotgateError } from "../../base/errors.ts";
-import { type GateRequest, joinHeaders } from "../../gate/request.ts";
+import { type GateRequest, joinHeaders, type PublicUrl, schemeOf } from "../../gate/request.ts";
 import { type EventPath, pathsOf } from "./event-path.ts";
 
 type Values<T> = Record<string, T | undefined> | null;
@@ -47,6 +47,14 @@ function hostsIn({ requestContext }: HttpEvent, header: string | undefined): (st
   return header && /\.execute-api\.|\.lambda-url\.|^offlineContext/.test(domain ?? "") ? [header] : [header, domain];
 }
 
+function publicUrlOf({ requestContext = {} }: HttpEvent, headers: Map<string, string>, path: string): PublicUrl {
+  const { elb, stage = "$default", domainName } = requestContext;
+  const host = headers.get("host") ?? domainName;
+  // Only AWS's own address for an API shows the stage.
+  const start = stage !== "$default" && host?.includes(".execute-api.") ? `/${stage}` : "";
+  return { scheme: schemeOf(!elb, (name) => headers.get(name)), host, path: start + path };
+}
+
 export interface EventRequest extends GateRequest {
   headers: Map<string, string>;
 }
@@ -69,5 +77,6 @@ export function readEvent(event: HttpEvent): EventRequest {
     header: (name) => headers.get(name),
     headerNames: () => headers.keys(),
     hosts: () => hostsIn(event, headers.get("host")),
+    publicUrl: () => publicUrlOf(event, headers, path),
   };
 }

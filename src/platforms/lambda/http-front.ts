@@ -45,7 +45,7 @@ function checkSize(event: HttpEvent, result: HttpResult): void {
 
 function toRequest(
   event: HttpEvent,
-  { method, path, otherPath, basePath, query, headers, hosts }: EventRequest,
+  { method, path, otherPath, basePath, query, headers, hosts, publicUrl }: EventRequest,
 ): Request {
   const { http, identity, elb, domainName } = event.requestContext ?? {};
   // An ALB appends the address that it saw to what the client claimed, and it alone can speak plain http.
@@ -62,7 +62,15 @@ function toRequest(
   try {
     const init = { method, headers: pairs, body: takesNoBody(method) ? undefined : body };
     const request = new Request(`${scheme}://${host ?? "localhost"}${target}`, init);
-    connections.set(request, { target, otherPath, basePath, hosts, address, body: init.body ? undefined : body });
+    connections.set(request, {
+      target,
+      otherPath,
+      basePath,
+      hosts,
+      publicUrl,
+      address,
+      body: init.body ? undefined : body,
+    });
     return request;
   } catch {
     throw new JotgateError("request_invalid", "The request has a method or a header that HTTP does not allow.");

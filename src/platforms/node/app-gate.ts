@@ -5,6 +5,7 @@ import { type Answer, answerOf } from "../../http/problem.ts";
 import type { JwtPayload } from "../../token/decode.ts";
 import { toPlain } from "../../token/json.ts";
 import { headerPairs, type NodeRequest, replaceHeaders, toGateRequest, withQuery } from "./message.ts";
+import { peekBody } from "./peek.ts";
 import { nodePlatform } from "./platform.ts";
 
 /** A request as a framework holds it. */
@@ -14,6 +15,7 @@ export interface AppRequest {
   mountPath?: string;
   /** The query, where the framework has parsed it already. */
   parsedQuery?: unknown;
+  parsedBody?: unknown;
 }
 
 export type AppVerdict = { answer: Answer } | { answer?: undefined; payload?: JwtPayload; corsHeaders: HeaderPairs };
@@ -29,13 +31,14 @@ function stripQuery(gate: Gate, { message, parsedQuery }: AppRequest): void {
   message.originalUrl &&= withQuery(message.originalUrl, strip);
 }
 
-/** The gate for frameworks on Node's own request, which it changes in place. It never touches the body. */
+/** The gate for frameworks on Node's own request, which it changes in place. Only a route with `tools` looks at the body. */
 export function createAppGate(config: unknown, options: Options = {}): (request: AppRequest) => Promise<AppVerdict> {
   const { gate } = createCore(config, options, nodePlatform);
   const background = (): Options["waitUntil"] => options.waitUntil;
   return async (given) => {
     const { message, mountPath = "" } = given;
-    const request = { ...toGateRequest(message, mountPath), background };
+    const readBody = (limit: number): Promise<Uint8Array | undefined> => peekBody(message, given.parsedBody, limit);
+    const request = { ...toGateRequest(message, mountPath), background, readBody };
     const decision = await gate.decide(request);
     if (decision.outcome !== "allow") return { answer: answerOf(gate, request, decision) };
     const corsHeaders = gate.cors?.headers(request) ?? [];

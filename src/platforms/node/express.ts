@@ -17,6 +17,7 @@ declare global {
 interface ExpressRequest extends NodeRequest {
   baseUrl?: string;
   auth?: unknown;
+  body?: unknown;
 }
 
 interface ExpressResponse {
@@ -42,7 +43,12 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
   async function passes(request: ExpressRequest, response: ExpressResponse): Promise<boolean> {
     // Express 4 has parsed the query by now. Express 5 parses it at each use.
     const parsedQuery = Object.getOwnPropertyDescriptor(request, "query")?.value;
-    const verdict = await judge({ message: request, mountPath: request.baseUrl, parsedQuery });
+    const verdict = await judge({
+      message: request,
+      mountPath: request.baseUrl,
+      parsedQuery,
+      parsedBody: request.body,
+    });
     for (const [name, value] of verdict.answer ? verdict.answer.headers : verdict.corsHeaders) {
       if (name === "vary") response.appendHeader(name, value);
       else response.setHeader(name, value);

@@ -1,4 +1,11 @@
-import { type GateRequest, type HeaderPairs, joinHeaders, joinTarget, splitTarget } from "../../gate/request.ts";
+import {
+  type GateRequest,
+  type HeaderPairs,
+  joinHeaders,
+  joinTarget,
+  schemeOf,
+  splitTarget,
+} from "../../gate/request.ts";
 
 /** What we use of Node's request, over HTTP/1 or HTTP/2. Spelled out, so that every framework's own fits. */
 export interface NodeRequest {
@@ -8,6 +15,7 @@ export interface NodeRequest {
   originalUrl?: string;
   headers: Record<string, string | string[] | undefined>;
   rawHeaders: string[];
+  socket?: object;
   headersDistinct?: Record<string, string[] | undefined>;
 }
 
@@ -48,6 +56,11 @@ export function toGateRequest(message: NodeRequest, mountPath: string): GateRequ
     header,
     headerNames: () => Object.keys(headers),
     hosts: () => [authority, header("host"), ...hostHeaders(message)],
+    publicUrl: () => ({
+      scheme: schemeOf(Reflect.get(message.socket ?? {}, "encrypted") === true, header),
+      host: authority ?? header("host") ?? header(":authority"),
+      path,
+    }),
   };
 }
 

@@ -1,0 +1,58 @@
+import { atPlace, configError } from "../base/errors.ts";
+import type { Settings } from "../config/schema.ts";
+import { parseHttpUrl } from "../io/url.ts";
+import type { Background, CacheContext } from "../keys/cache/source.ts";
+import { AUTHJS_COOKIES } from "../presets/authjs.ts";
+import type { JsonObject } from "../token/json.ts";
+import type { Decrypter, Opened } from "./decryption/decrypter.ts";
+import { readDecryptionKeys } from "./decryption/keys.ts";
+import type { Introspector } from "./introspection/introspector.ts";
+import { checkScheme } from "./issuer-keys.ts";
+import type { Issuer } from "./issuers.ts";
+import type { Verified } from "./token-cache.ts";
+
+/** What reads tokens other than signed JWTs. Each is there only if it is configured, and loads its code at first use. */
+export interface OtherForms {
+  opaque?: { issuer: Issuer; introspect(token: string, background: Background | undefined): Promise<Verified> };
+  decrypt?(token: string, header: JsonObject): Promise<Opened>;
+}
+
+function introspecting(issuer: Issuer, context: CacheContext): OtherForms["opaque"] {
+  const { spec, place } = issuer;
+  const url = spec.introspection?.url ?? spec.discoveryUrl ?? (spec.issuer || "");
+  if (!parseHttpUrl(url)) throw configError(`${place}.introspection.url`, "is required where the issuer is not a URL");
+  checkScheme(url, spec, `${place}.introspection.url`);
+  let introspector: Introspector | undefined;
+  return {
+    issuer,
+    async introspect(token, background) {
+      if (!introspector) {
+        const { Introspector } = await import("./introspection/introspector.ts");
+        introspector ??= new Introspector(issuer, context);
+      }
+      return introspector.answerFor(token, background);
+    },
+  };
+}
+
+function decrypting({ decryption, token = [] }: Settings, authjs: Issuer | undefined): OtherForms["decrypt"] {
+  const keys = decryption ? atPlace("config.decryption.keys", () => readDecryptionKeys(decryption.keys)) : [];
+  const cookieNames = [...new Set([...token.flatMap(({ cookie }) => cookie ?? []), ...AUTHJS_COOKIES])];
+  let decrypter: Decrypter | undefined;
+  return async (text, header) => {
+    if (!decrypter) {
+      const { Decrypter } = await import("./decryption/decrypter.ts");
+      decrypter ??= new Decrypter(keys, authjs, cookieNames);
+    }
+    return decrypter.open(text, header);
+  };
+}
+
+export function otherFormsOf(settings: Settings, issuers: readonly Issuer[], context: CacheContext): OtherForms {
+  const asked = issuers.find(({ spec }) => spec.introspection);
+  const authjs = issuers.find(({ spec }) => spec.isAuthjs);
+  return {
+    opaque: asked && introspecting(asked, context),
+    decrypt: settings.decryption || authjs ? decrypting(settings, authjs) : undefined,
+  };
+}
