@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
+import { createTestIssuer } from "jotgate/testing";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { HOST_POLICY, HOST_TABLE, identityIn, outcomeOf, POLICY, refusalIn, TABLE } from "../gate/table.js";
@@ -70,7 +71,12 @@ function useGateway(name, checkerName, policy) {
   beforeAll(async () => {
     site.origin = await startOrigin();
     const { forward } = JSON.parse(codeBlocks("docs/gateways.md", "json")[0]);
-    const checker = await CHECKERS[checkerName]({ ...policy, cors: { origins: [SITE], credentials: true }, forward });
+    const checker = await CHECKERS[checkerName]({
+      ...policy,
+      issuers: policy.issuers.map((entry) => ({ ...entry, dpop: true })),
+      cors: { origins: [SITE], credentials: true },
+      forward,
+    });
     const ports = { 8080: await freePort(), 8787: checker.port, 9000: site.origin.port };
     const gateway = GATEWAYS[name]((config) => config.replace(/\b(8080|8787|9000)\b/g, (port) => ports[port]));
     running = [gateway, checker];
@@ -111,6 +117,8 @@ describe.each(PAIRS)("%s asking %s, by host", (name, checker) => {
     const headers = { host: "ops.test", "x-forwarded-host": "ops.test", "x-original-host": "www.test" };
     expect((await site.outcome("/a", { headers })).status).toBe(401);
     await send(site.url, "http://www.test/a", { headers: { ...headers, "x-original-host": "" } });
+    expect(JSON.stringify(site.origin.seen.pop() ?? "refused")).not.toContain("ops.test");
+    await send(site.url, "/a", { headers: { ...headers, host: "www.test" } });
     expect(site.origin.seen.pop().headers).toMatchObject({ host: "www.test", "x-forwarded-host": "www.test" });
   });
 });
@@ -180,6 +188,17 @@ describe.each(PAIRS)("%s asking %s", (name, checker) => {
       client.terminate();
     });
   }
+
+  test("a DPoP proof is checked against the gateway's address, not the check's", async () => {
+    const key = await createTestIssuer({ now: () => NOW * 1000 }).dpopKey();
+    const token = await mint({ cnf: key.cnf });
+    const outcomeFor = async (htu) =>
+      outcome("/a?b=1", { method: "PUT", headers: await key.headers(token, "PUT", htu) });
+    expect([await outcomeFor(`${url}/a`), await outcomeFor(`${url}/b`)]).toEqual([
+      { identity: { "x-user-id": "alice" } },
+      { status: 401, code: "dpop_invalid" },
+    ]);
+  });
 
   test("a claim is not read as a placeholder or variable", async () => {
     const sub = "{env.HOME} $host";

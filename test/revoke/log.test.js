@@ -118,7 +118,8 @@ test("a head write that lands but is reported as refused costs no run", async ()
   let writes = 0;
   const twice = { ...storage, putHead: async (...write) => (await storage.putHead(...write)) && writes++ > 0 };
   await new StoredLog(twice).append(bans("a", 100), NOW);
-  expect((await new StoredLog(storage).read()).runs).toHaveLength(2);
+  writes = 0;
+  await new StoredLog(twice).tidy(NOW);
   expect(countOf(await new StoredLog(storage).read(), NOW)).toBe(100);
 });
 

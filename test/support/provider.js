@@ -9,7 +9,10 @@ export async function startProvider(clock, options) {
     provider.hits.push(request.url);
     await provider.before?.();
     if (provider.respond) return provider.respond(request, response);
-    const answer = await provider.kit.fetch(url + request.url);
+    const answer = await provider.kit.fetch(
+      url + request.url,
+      request.method === "POST" ? { method: "POST", body: Buffer.concat(await request.toArray()) } : {},
+    );
     const body = await answer.text();
     const etag = `"${createHash("sha256").update(body).digest("hex")}"`;
     const status = answer.ok && request.headers["if-none-match"] === etag ? 304 : answer.status;
