@@ -1,8 +1,11 @@
 import { once } from "node:events";
 import { request } from "node:http";
+import { connect } from "node:http2";
 import express from "express";
+import Fastify from "fastify";
 import { createGate } from "jotgate";
 import { jotgate } from "jotgate/express";
+import { jotgate as forFastify } from "jotgate/fastify";
 import { createAuthorizer, createEdgeHandler } from "jotgate/lambda";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { NODE_APPS } from "../../support/apps.js";
@@ -135,6 +138,8 @@ function throughProxy(platform) {
     ]) {
       expect((await ask(method, uri, { token })).json.detail).toContain("do not see the body");
     }
+    const withBody = await app.request("/auth/envoy/mcp", { token, method: "DELETE", body: READ });
+    expect(withBody.json.detail).toContain("only a POST");
     const answers = [
       await ask("GET", "/mcp", { token }),
       await ask("GET", METADATA),
@@ -199,6 +204,24 @@ describe.each(Object.keys(NODE_APPS))("%s", (name) => {
     const [response] = await once(slow.end(), "response");
     expect(JSON.parse(Buffer.concat(await response.toArray())).body).toEqual(toolCall("read_file"));
   });
+});
+
+test("in a Node app, a body past the limit or of unknown end is refused, and so is a path rewritten from the metadata's", async () => {
+  const { url, close } = await NODE_APPS["Express 5"](config, options, {
+    rewrite: (path) => path.replace(METADATA, "/other"),
+  });
+  const overHttp2 = Fastify({ http2: true }).register(forFastify, { config, options });
+  const session = connect(await overHttp2.listen({ host: "127.0.0.1", port: 0 }));
+  onTestFinished(() => Promise.all([close(), session.close(), overHttp2.close()]));
+  const headers = { ...JSON_TYPE, authorization: `Bearer ${token}` };
+  const endless = request(`${url}/mcp`, { method: "POST", headers }).on("error", () => {});
+  endless.write(READ + " ".repeat(4 * 2 ** 20));
+  const unframed = session
+    .request({ ":method": "DELETE", ":path": "/mcp", ...headers }, { endStream: false })
+    .end(READ)
+    .resume();
+  const [[large], [answer]] = await Promise.all([once(endless, "response"), once(unframed, "response")]);
+  expect([large.statusCode, answer[":status"], (await send(url, METADATA)).status]).toEqual([413, 400, 401]);
 });
 
 test("behind Express's own JSON parser, the parsed body is judged", async () => {

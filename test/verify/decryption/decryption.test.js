@@ -151,6 +151,12 @@ test("the test kit's encrypted token and session pass, are explained, and can be
   }
 });
 
+test("a secret key whose alg names a content encryption serves only that one", async () => {
+  const verifier = verifierFor({}, { decryption: { keys: { ...secretJwk, alg: "A256GCM" } } });
+  const judge = async (enc) => verdict(verifier.verify(await encrypt(inner, "dir", secretKey, { enc })));
+  expect([await judge("A256GCM"), await judge("A128CBC-HS256")]).toEqual(["ok", "token_encrypted"]);
+});
+
 test("an inner token must be signed even where unsigned ones pass", async () => {
   const verifier = verifierFor({}, { decryption: { keys: secretJwk } }, { unsafeAcceptUnsigned: true });
   expect(

@@ -161,6 +161,21 @@ test("an inactive token is asked about once, and explain shows the step", async 
   expect([valid, checks.filter(({ ok }) => !ok)]).toMatchObject([false, [{ name: "aud" }]]);
 });
 
+test("a token that has turned inactive counts as junk again", async () => {
+  const kit = createTestIssuer();
+  const [entry] = kit.fullConfig.issuers;
+  const verifier = verifierFor(
+    {},
+    { issuers: [{ ...entry, introspection: { ...introspection, ttl: 0 } }] },
+    { fetch: kit.fetch },
+  );
+  const token = kit.opaqueToken();
+  await verdict(verifier.verify(token));
+  kit.revoke(token);
+  for (let count = 0; count < 101; count++) await verdict(verifier.verify(token));
+  expect(await verdict(verifier.verify(token))).toBe("introspection_unavailable");
+});
+
 test("an entry needs an https endpoint but no keys, and only one may ask", () => {
   const entry = { issuer: "opaque", secret: undefined, introspection: { ...introspection, url: "https://idp.test/i" } };
   verifierFor(entry);
