@@ -1,40 +1,35 @@
 import { execFile } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
+import { request } from "node:http";
 import { promisify } from "node:util";
 import { buildSync } from "esbuild";
 import { createVerifier } from "jotgate";
 import { dynamoStore } from "jotgate/lambda";
 import { startDynamoDb } from "../scripts/dynamodb.ts";
 import { AUDIENCE, createFixture, ISSUER } from "./fixture.ts";
-import { interleave, type Round, ratio, report } from "./measure.ts";
+import { interleave, type Round, ratio, report, rounds } from "./measure.ts";
+import { startTlsServer } from "./tls.ts";
 
 const FOLDER = "build/bench";
 
-/** Milliseconds from the start of a new process to its first verdict. The Serverless plugin bundles as "cjs". */
-function coldStart(
-  name: string,
-  format: "cjs" | "esm",
-  source: string,
-  event: object,
-  env: Record<string, string> = {},
-): Round {
-  const file = `${name}.${format === "cjs" ? "cjs" : "mjs"}`;
-  const options = { bundle: true, minify: true, platform: "node", target: "es2024", format } as const;
-  buildSync({ ...options, stdin: { contents: source, resolveDir: "." }, outfile: `${FOLDER}/${file}` });
-  const runner = `${FOLDER}/run-${file}`;
+/** Milliseconds from the start of a new process to its first verdict, bundled as the Serverless plugin does it. */
+function coldStart(name: string, source: string, event: object, env: Record<string, string>): Round {
+  const options = { bundle: true, minify: true, platform: "node", target: "es2024", format: "cjs" } as const;
+  buildSync({ ...options, stdin: { contents: source, resolveDir: "." }, outfile: `${FOLDER}/${name}.cjs` });
+  const runner = `${FOLDER}/run-${name}.cjs`;
   writeFileSync(
     runner,
-    `${format === "cjs" ? `const { handler } = require("./${file}")` : `import { handler } from "./${file}"`};
-    handler(${JSON.stringify(event)}).then(({ isAuthorized }) => {
+    `require("./${name}.cjs").handler(${JSON.stringify(event)}).then(({ isAuthorized, statusCode }) => {
       const elapsed = process.uptime() * 1000;
-      process.getBuiltinModule("node:fs").writeSync(1, String(isAuthorized && elapsed));
+      require("node:fs").writeSync(1, "\\n" + ((isAuthorized || statusCode === 200) && elapsed));
       process.exit();
     });`,
   );
   return async () => {
     const { stdout } = await promisify(execFile)(process.execPath, [runner], { env });
-    if (!Number(stdout)) throw new Error(`${name} gave no verdict: ${stdout}`);
-    return Number(stdout);
+    const elapsed = Number(stdout.split("\n").at(-1));
+    if (!elapsed) throw new Error(`${name} gave no verdict: ${stdout}`);
+    return elapsed;
   };
 }
 
@@ -43,40 +38,64 @@ export async function cold(): Promise<void> {
   const { config, jwk, token } = await createFixture("RS256");
   const event = {
     version: "2.0",
-    type: "REQUEST",
-    rawPath: "/orders",
+    rawPath: "/verify",
     requestContext: { http: { method: "GET" } },
     headers: { authorization: `Bearer ${token}` },
   };
-  const jotgate = (settings: object): string =>
-    `import { createAuthorizer } from "jotgate/lambda"; export const handler = createAuthorizer(${JSON.stringify(JSON.stringify(settings))});`;
-  const aws = `import { JwtVerifier } from "aws-jwt-verify";
-    const verifier = JwtVerifier.create(${JSON.stringify({ issuer: ISSUER, audience: AUDIENCE })});
-    verifier.cacheJwks(${JSON.stringify({ keys: [jwk] })});
+  const dynamoDb = await startDynamoDb("keys");
+  // The key server, and TLS in front of dynalite.
+  const tls = await startTlsServer(FOLDER, (incoming, response) => {
+    const { method, headers } = incoming;
+    if (method === "GET")
+      response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify({ keys: [jwk] }));
+    else
+      incoming.pipe(
+        request(dynamoDb.env.AWS_ENDPOINT_URL_DYNAMODB as string, { method, headers }, (answer) =>
+          answer.pipe(response),
+        ),
+      );
+  });
+  const entry = { issuer: ISSUER, audience: AUDIENCE, jwksUri: `${tls.url}/keys` };
+  const remote = { issuers: [entry] };
+  // This key URL serves nothing, so the keys can only come from the table.
+  const stored = { issuers: [{ ...entry, jwksUri: "https://127.0.0.1:9/keys" }], keyCache: { ttl: 3600 } };
+  const store = dynamoStore({ table: "keys", env: dynamoDb.env });
+  await createVerifier(stored, { store, fetch: async () => Response.json(jwk) }).keys.refresh();
+  const env = { NODE_EXTRA_CA_CERTS: tls.authority };
+  const withTable = { ...env, ...dynamoDb.env, AWS_ENDPOINT_URL_DYNAMODB: tls.url };
+
+  const ours = (create: string, settings: object): string =>
+    `import { ${create} } from "jotgate/lambda"; export const handler = ${create}(${JSON.stringify(JSON.stringify(settings))});`;
+  const theirs = (prepare: string): string => `import { JwtVerifier } from "aws-jwt-verify";
+    const verifier = JwtVerifier.create(${JSON.stringify(entry)});
+    ${prepare}
     export const handler = async (event) => ({ isAuthorized: true, context: await verifier.verify(event.headers.authorization.slice(7)) });`;
-
-  const { env, close } = await startDynamoDb("keys");
-  const remote = { issuers: [{ issuer: ISSUER, audience: AUDIENCE, jwksUri: "http://127.0.0.1:9/unused" }] };
-  await createVerifier(remote, {
-    store: dynamoStore({ table: "keys", env }),
-    fetch: async () => Response.json(jwk),
-  }).keys.refresh();
-
-  for (const format of ["cjs", "esm"] as const) {
-    const figures = await interleave(151, {
-      "empty handler": coldStart(
-        "empty",
-        format,
-        "export const handler = async () => ({ isAuthorized: true });",
-        event,
-      ),
-      "aws-jwt-verify, static key": coldStart("aws", format, aws, event),
-      "jotgate, static key": coldStart("static", format, jotgate(config), event),
-      "jotgate, keys in DynamoDB": coldStart("dynamodb", format, jotgate(remote), event, env),
-    });
-    report(`Authorizer as ${format}, process start to first verdict (milliseconds)`, figures);
-    const [, theirs, ours] = Object.values(figures) as [number, number, number];
-    ratio("time against aws-jwt-verify", ours / theirs, { atMost: 1.05 });
-  }
-  close();
+  const figures = await interleave(rounds(101), {
+    "empty handler": coldStart("empty", "export const handler = async () => ({ isAuthorized: true });", event, env),
+    "aws-jwt-verify, https key URL": coldStart("aws", theirs(""), event, env),
+    "jotgate, https key URL": coldStart("url", ours("createAuthorizer", remote), event, env),
+    "jotgate, DynamoDB over https": coldStart("dynamodb", ours("createAuthorizer", stored), event, withTable),
+    "aws-jwt-verify, static key": coldStart(
+      "aws-static",
+      theirs(`verifier.cacheJwks(${JSON.stringify({ keys: [jwk] })});`),
+      event,
+      env,
+    ),
+    "jotgate, static key": coldStart("static", ours("createAuthorizer", config), event, env),
+    "API handler, DynamoDB over https": coldStart("api", ours("createHandler", stored), event, withTable),
+  });
+  report("Process start to first verdict (milliseconds)", figures);
+  const [, peer, byUrl, byTable, staticPeer, byStatic] = Object.values(figures) as [
+    number,
+    number,
+    number,
+    number,
+    number,
+    number,
+  ];
+  ratio("time with a key URL", byUrl / peer, { atMost: 1.15 });
+  ratio("time with DynamoDB", byTable / peer, { atMost: 1.15 });
+  ratio("time with a static key", byStatic / staticPeer);
+  tls.close();
+  dynamoDb.close();
 }

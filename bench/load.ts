@@ -1,10 +1,19 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 
-export async function requestsPerSecond(url: string, token: string): Promise<number> {
+/** One second of wrk, as a gateway's check would come. Every answer must be a 2xx, or with `isRefused` none. */
+export async function requestsPerSecond(url: string, token: string, isRefused = false): Promise<number> {
   const headers = [`Authorization: Bearer ${token}`, "X-Forwarded-Method: GET", "X-Forwarded-Uri: /api/orders?page=2"];
   const flags = ["-t1", "-c16", "-d1s", ...headers.flatMap((header) => ["-H", header])];
   const { stdout } = await promisify(execFile)("wrk", [...flags, url]);
-  if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(stdout);
+  const [all, refused] = [/(\d+) requests in/, /Non-2xx[^:]*: (\d+)/].map((pattern) =>
+    Number(pattern.exec(stdout)?.[1] ?? 0),
+  );
+  if (/Socket errors/.test(stdout) || refused !== (isRefused ? all : 0)) throw new Error(stdout);
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)?.[1]);
+}
+
+/** One that is refused at a glance, and one that takes a signature check, as a new token does. */
+export function refusedTokens(token: string): { garbage: string; forged: string } {
+  return { garbage: "x".repeat(token.length), forged: `${token.slice(0, -10)}AAAAAAAAAA` };
 }

@@ -3,7 +3,8 @@ import { cold } from "./cold-start.ts";
 import { limits } from "./limits.ts";
 import { firstSight, repeated, scale } from "./node.ts";
 import { revocation } from "./revocation.ts";
-import { workerd } from "./workerd.ts";
+import { serve } from "./serve.ts";
+import { firstRequest, proxy, workerd } from "./workerd.ts";
 
 /** The simulation test's week, for its provider and store traffic. */
 async function simulation(): Promise<void> {
@@ -18,7 +19,19 @@ async function simulation(): Promise<void> {
   for (const week of weeks) console.log({ ...week, ...(await simulate({ seed: 1, ...week })) });
 }
 
-const PARTS = { firstSight, repeated, scale, workerd, cold, revocation, limits, simulation };
+const PARTS = {
+  firstSight,
+  repeated,
+  scale,
+  workerd,
+  proxy,
+  firstRequest,
+  serve,
+  cold,
+  revocation,
+  limits,
+  simulation,
+};
 const asked =
   process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS).filter((name) => name !== "simulation");
 if (asked.some((name) => !(name in PARTS))) throw new Error(`The parts are ${Object.keys(PARTS).join(", ")}`);

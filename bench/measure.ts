@@ -6,10 +6,10 @@ export function median(values: number[]): number {
 }
 
 /** Medians of rounds that take turns, each round starting with another contender, so that drift hits all alike. */
-export async function interleave(rounds: number, contenders: Record<string, Round>): Promise<Record<string, number>> {
+export async function interleave(turns: number, contenders: Record<string, Round>): Promise<Record<string, number>> {
   const runs = Object.entries(contenders).map(([name, round]) => ({ name, round, figures: [] as number[] }));
   for (const { round } of runs) await round();
-  for (let turn = 0; turn < rounds; turn++) {
+  for (let turn = 0; turn < turns; turn++) {
     const start = turn % runs.length;
     for (const { round, figures } of [...runs.slice(start), ...runs.slice(0, start)]) figures.push(await round());
   }
@@ -41,4 +41,9 @@ export function ratio(name: string, value: number, target?: { atLeast: number } 
   const isMet = target && ("atLeast" in target ? value >= target.atLeast : value <= target.atMost);
   const bound = target && ("atLeast" in target ? `at least ${target.atLeast}` : `at most ${target.atMost}`);
   console.log(`  ${name}: ${value.toFixed(2)}x${target ? ` (target ${bound}: ${isMet ? "met" : "MISSED"})` : ""}`);
+}
+
+/** ROUNDS gives a quick look while working; the docs' figures use the usual number. */
+export function rounds(usual: number): number {
+  return Number(process.env.ROUNDS ?? usual);
 }

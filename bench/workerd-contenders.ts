@@ -3,7 +3,7 @@ import { createLocalJWKSet, type JWK, jwtVerify } from "jose";
 import { createWorker } from "jotgate/workers";
 
 interface Env {
-  CONTENDER: "empty" | "signature" | "jose" | "jose as a check" | "jotgate";
+  CONTENDER: "empty" | "signature" | "jose" | "pass" | "jose proxy" | "jotgate";
   JOTGATE_CONFIG: string;
 }
 
@@ -15,6 +15,9 @@ const tokenIn = (header: string | undefined): string => header?.slice("Bearer ".
 async function build({ CONTENDER, JOTGATE_CONFIG }: Env): Promise<Handler> {
   if (CONTENDER === "jotgate") return createWorker();
   if (CONTENDER === "empty") return new Hono().get(PATH, (c) => c.body(null));
+  const origin: string = JSON.parse(JOTGATE_CONFIG).proxy?.origin;
+  const atOrigin = ({ url }: Request): string => origin + url.slice(url.indexOf("/", "http://".length));
+  if (CONTENDER === "pass") return { fetch: (request) => fetch(atOrigin(request), request) };
   const [{ issuer, audience, keys }]: [{ issuer: string; audience: string; keys: JWK }] =
     JSON.parse(JOTGATE_CONFIG).issuers;
   const key = await createLocalJWKSet({ keys: [keys] })({ alg: "RS256" });
@@ -24,12 +27,12 @@ async function build({ CONTENDER, JOTGATE_CONFIG }: Env): Promise<Handler> {
       return c.body(null);
     });
   }
-  if (CONTENDER === "jose as a check") {
-    // With what our route must also do: read the gateway's two headers, and forbid caching.
-    return new Hono().get(PATH, async (c) => {
-      if (!c.req.header("x-forwarded-method") || !c.req.header("x-forwarded-uri")) return c.body(null, 400);
-      await jwtVerify(tokenIn(c.req.header("authorization")), key, { issuer, audience });
-      return new Response(null, { headers: { "cache-control": "no-store" } });
+  if (CONTENDER === "jose proxy") {
+    return new Hono().all("*", async (c) => {
+      const { payload } = await jwtVerify(tokenIn(c.req.header("authorization")), key, { issuer, audience });
+      const request = new Request(atOrigin(c.req.raw), c.req.raw);
+      request.headers.set("x-user-id", payload.sub ?? "");
+      return fetch(request);
     });
   }
   let parts: [Uint8Array<ArrayBuffer>, Uint8Array<ArrayBuffer>] | undefined;

@@ -1,38 +1,96 @@
 import { bundleWorker, startWorkerd } from "../scripts/workerd.ts";
 import { createFixture } from "./fixture.ts";
-import { requestsPerSecond } from "./load.ts";
-import { interleave, type Round, ratio, report } from "./measure.ts";
+import { startHaproxy } from "./haproxy.ts";
+import { refusedTokens, requestsPerSecond } from "./load.ts";
+import { interleave, type Round, ratio, report, rounds } from "./measure.ts";
 
-export async function workerd(): Promise<void> {
+type SetUp = [contender: string, config?: object, token?: string];
+
+const forward = { headers: { "x-user-id": ".sub" } };
+
+/** Each contender in a workerd of its own. Gives the ratio of any two. */
+async function race<Name extends string>(
+  title: string,
+  path: string,
+  setUpsFor: (token: string) => Record<Name, SetUp>,
+): Promise<(a: Name, b: Name) => number> {
   const { config, token } = await createFixture("RS256");
   const script = bundleWorker("bench/workerd-contenders.ts");
-  const policy = { routes: [{ path: "/api/*", scopes: ["read"] }], forward: { headers: { "x-user-id": ".sub" } } };
-  const setUps = {
-    "empty Hono route": ["empty", {}],
-    "jotgate, repeated token": ["jotgate", {}],
-    "the same, with a rule and a header": ["jotgate", policy],
-    "bare signature check": ["signature", {}],
-    "jotgate, cache off": ["jotgate", { tokenCache: 0 }],
-    "Hono + jose": ["jose", {}],
-    "Hono + jose, with our headers": ["jose as a check", {}],
-  } as const;
-  const rounds: Record<string, Round> = {};
+  const contenders: Record<string, Round> = {};
   const stops: (() => Promise<void>)[] = [];
-  for (const [name, [CONTENDER, more]] of Object.entries(setUps)) {
+  for (const [name, [CONTENDER, more, sent = token]] of Object.entries<SetUp>(setUpsFor(token))) {
     const { miniflare } = await startWorkerd(script, {
       bindings: { CONTENDER, JOTGATE_CONFIG: JSON.stringify({ ...config, ...more }) },
+      isQuiet: true,
     });
     // Straight to the Worker: Miniflare's own entry Worker would add the same cost to all, and flatter the ratios.
     const { origin } = await miniflare.unsafeGetDirectURL();
-    rounds[name] = () => requestsPerSecond(`${origin}/auth/caddy`, token);
+    contenders[name] = () => requestsPerSecond(origin + path, sent, sent !== token);
     stops.push(() => miniflare.dispose());
   }
-  const figures = await interleave(31, rounds).finally(() => Promise.all(stops.map((stop) => stop())));
-  const of = (a: keyof typeof setUps, b: keyof typeof setUps): number =>
-    (figures[a] as number) / (figures[b] as number);
-  report("workerd under wrk, /auth/caddy, RS256 (requests a second)", figures);
+  const figures = await interleave(rounds(21), contenders).finally(() => Promise.all(stops.map((stop) => stop())));
+  report(`workerd under wrk, ${title}, RS256 (requests a second)`, figures);
+  return (a, b) => (figures[a] as number) / (figures[b] as number);
+}
+
+export async function workerd(): Promise<void> {
+  const of = await race("/auth/caddy", "/auth/caddy", (token) => ({
+    "empty Hono route": ["empty"],
+    "jotgate, repeated token": ["jotgate"],
+    "the same, with a rule and a header": ["jotgate", { routes: [{ path: "/api/*", scopes: ["read"] }], forward }],
+    "bare signature check": ["signature"],
+    "jotgate, first sight": ["jotgate", { tokenCache: 0 }],
+    "Hono + jose": ["jose"],
+    "jotgate, garbage refused": ["jotgate", {}, refusedTokens(token).garbage],
+    "jotgate, forgery refused": ["jotgate", {}, refusedTokens(token).forged],
+  }));
   ratio("repeated token against the empty route", of("jotgate, repeated token", "empty Hono route"), { atLeast: 0.85 });
   ratio("with a rule and a header", of("the same, with a rule and a header", "empty Hono route"));
-  ratio("cache off against Hono + jose", of("jotgate, cache off", "Hono + jose"), { atLeast: 1 });
-  ratio("the same, with our headers", of("jotgate, cache off", "Hono + jose, with our headers"));
+  ratio("first sight against the bare check", of("jotgate, first sight", "bare signature check"), { atLeast: 0.85 });
+  ratio("first sight against Hono + jose", of("jotgate, first sight", "Hono + jose"), { atLeast: 1 });
+  ratio("garbage against a repeated token", of("jotgate, garbage refused", "jotgate, repeated token"), { atLeast: 1 });
+  ratio("a forgery against first sight", of("jotgate, forgery refused", "jotgate, first sight"), { atLeast: 1 });
+}
+
+export async function proxy(): Promise<void> {
+  // An origin that costs next to nothing, so that it hides no difference.
+  const origin = await startHaproxy(["return status 200 content-type application/json string '{\"ok\":true}'"]);
+  const config = { forward, proxy: { origin: origin.url } };
+  const of = await race("the proxy", "/api/orders?page=2", (token) => ({
+    "one-line Worker": ["pass", config],
+    "jotgate, repeated token": ["jotgate", config],
+    "Hono + jose": ["jose proxy", config],
+    "jotgate, garbage refused": ["jotgate", config, refusedTokens(token).garbage],
+  })).finally(origin.stop);
+  ratio("against the one-line Worker", of("jotgate, repeated token", "one-line Worker"), { atLeast: 0.85 });
+  ratio("against Hono + jose", of("jotgate, repeated token", "Hono + jose"));
+  ratio("garbage against a repeated token", of("jotgate, garbage refused", "jotgate, repeated token"), { atLeast: 1 });
+}
+
+/** With a key in the config a first request waits for nothing, so its time less an empty Worker's is its CPU. */
+export async function firstRequest(): Promise<void> {
+  const { config, token } = await createFixture("RS256");
+  const bindings = {
+    JOTGATE_CONFIG: JSON.stringify({ ...config, routes: [{ path: "/api/*", scopes: ["read"] }], forward }),
+  };
+  const starting =
+    (script: string): Round =>
+    async () => {
+      const { miniflare } = await startWorkerd(script, { bindings });
+      const { origin } = await miniflare.unsafeGetDirectURL();
+      const start = performance.now();
+      const { ok } = await fetch(`${origin}/auth/envoy/api/orders`, { headers: { authorization: `Bearer ${token}` } });
+      const elapsed = performance.now() - start;
+      await miniflare.dispose();
+      if (!ok) throw new Error("the Worker refused the token");
+      return elapsed;
+    };
+  const figures = await interleave(rounds(21), {
+    "empty Worker": starting("export default { fetch: () => new Response() };"),
+    jotgate: starting(bundleWorker("deploy/worker.ts")),
+  });
+  report("A new workerd's first request (milliseconds)", {
+    ...figures,
+    difference: (figures.jotgate as number) - (figures["empty Worker"] as number),
+  });
 }

@@ -11,6 +11,8 @@ interface WorkerdOptions {
   bindings?: Record<string, string>;
   port?: number;
   compatibilityDate?: string;
+  /** Drops what the Worker logs. */
+  isQuiet?: boolean;
 }
 
 function shippedDate(): string | undefined {
@@ -20,7 +22,7 @@ function shippedDate(): string | undefined {
 /** workerd on loopback, with the bindings and compatibility date of wrangler.toml. It contacts nothing. */
 export async function startWorkerd(
   script: string,
-  { bindings = {}, port = 0, compatibilityDate = shippedDate() }: WorkerdOptions = {},
+  { bindings = {}, port = 0, compatibilityDate = shippedDate(), isQuiet }: WorkerdOptions = {},
 ): Promise<{ url: string; miniflare: Miniflare }> {
   const worker = {
     modules: true,
@@ -33,6 +35,14 @@ export async function startWorkerd(
       : undefined,
     unsafeDirectSockets: [{ host: "127.0.0.1" }],
   };
-  const miniflare = new Miniflare(convertV4MiniflareOptions({ ...worker, host: "127.0.0.1", port, cf: false }));
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      ...worker,
+      ...(isQuiet && { handleStructuredLogs: () => undefined }),
+      host: "127.0.0.1",
+      port,
+      cf: false,
+    }),
+  );
   return { url: (await miniflare.ready).origin, miniflare };
 }
