@@ -1,7 +1,7 @@
 // @ts-check
 // JavaScript, because Serverless loads this file as it is, on whatever Node runs it.
 const { readFileSync, writeFileSync } = require("node:fs");
-const { join } = require("node:path");
+const { basename, dirname, join } = require("node:path");
 const { build } = require("esbuild");
 
 /**
@@ -21,6 +21,8 @@ const { build } = require("esbuild");
 const REGION = /^AWS_(?:DEFAULT_)?REGION$/;
 const RESERVED =
   /^(?:_HANDLER|_X_AMZN_TRACE_ID|LAMBDA_(?:TASK_ROOT|RUNTIME_DIR)|AWS_(?:ACCESS_KEY(?:_ID)?|SECRET_ACCESS_KEY|SESSION_TOKEN|EXECUTION_ENV|LAMBDA_(?:FUNCTION_\w+|LOG_\w+_NAME|INITIALIZATION_TYPE|RUNTIME_API)))$/;
+const JOTGATE = join(dirname(require.resolve("jotgate/package.json")), "dist");
+const ENTRIES = ["deploy/api.ts", "deploy/authorizer.ts", "deploy/whoami.ts"];
 const MAX_VARIABLE_BYTES = 4096;
 
 /**
@@ -78,24 +80,49 @@ async function passVariables(serverless, isLocal) {
   for (const note of notes) console.warn(note);
 }
 
-/** @param {string} serviceDir */
-async function bundle(serviceDir) {
-  await build({
-    absWorkingDir: serviceDir,
-    entryPoints: ["deploy/api.ts", "deploy/authorizer.ts", "deploy/whoami.ts"],
-    outdir: "build/lambda",
-    bundle: true,
-    minify: true,
-    platform: "node",
-    // For a node target esbuild rewrites, and so keeps, an unused regex of valibot's that is slow to compile.
-    target: "es2024",
-    // Starts faster than an ES module.
-    format: "cjs",
-  });
-  writeFileSync(join(serviceDir, "build/lambda/package.json"), '{ "type": "commonjs" }\n');
+/**
+ * Bundles each entry into `outdir`. What jotgate imports only on use, such as revocation or JWE, becomes a file of its
+ * own, which a function without it never parses. Each is whole, because shared chunks take longer to load than they save.
+ * @param {string[]} entries
+ * @param {string} outdir
+ */
+async function bundle(entries, outdir) {
+  /** @type {Map<string, string>} */
+  const files = new Map(entries.map((entry) => [entry, basename(entry).replace(/\.\w+$/, "")]));
+  /** @type {import("esbuild").Plugin} */
+  const apart = {
+    name: "optional parts",
+    setup({ onResolve }) {
+      onResolve({ filter: /^\./ }, ({ kind, path, resolveDir, importer }) => {
+        // Every request needs the HTTP front, and the functions' own imports are left as they are.
+        if (kind !== "dynamic-import" || !importer.startsWith(JOTGATE) || path.includes("http-front")) return undefined;
+        const name = `jotgate-${basename(path, ".js")}`;
+        files.set(join(resolveDir, path), name);
+        return { path: `./${name}.js`, external: true };
+      });
+    },
+  };
+  for (const [entry, name] of files) {
+    await build({
+      entryPoints: [entry],
+      outfile: join(outdir, `${name}.js`),
+      bundle: true,
+      minify: true,
+      platform: "node",
+      // For a node target esbuild rewrites, and so keeps, an unused regex of valibot's that is slow to compile.
+      target: "es2024",
+      // Both start faster than an ES module.
+      format: "cjs",
+      supported: { "dynamic-import": false },
+      plugins: [apart],
+    });
+  }
+  writeFileSync(join(outdir, "package.json"), '{ "type": "commonjs" }\n');
 }
 
 module.exports = class JotgatePlugin {
+  static bundle = bundle;
+
   /** @param {Serverless} serverless */
   constructor(serverless) {
     this.hooks = {
@@ -103,7 +130,11 @@ module.exports = class JotgatePlugin {
         const command = serverless.processedInput.commands.join(" ");
         if (!/^(?:package|deploy|deploy function|offline.*|invoke local)$/.test(command)) return;
         await passVariables(serverless, /^(?:offline|invoke)/.test(command));
-        await bundle(serverless.serviceDir);
+        const { serviceDir } = serverless;
+        await bundle(
+          ENTRIES.map((entry) => join(serviceDir, entry)),
+          join(serviceDir, "build/lambda"),
+        );
       },
     };
   }

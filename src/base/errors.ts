@@ -33,14 +33,34 @@ export const STATUS_BY_CODE = {
 
 export type ErrorCode = keyof typeof STATUS_BY_CODE;
 
+const BRAND: unique symbol = /* @__PURE__ */ Symbol.for("jotgate.error");
+
 /** Every refusal. `code` is stable; the message is for people and holds no token, secret or configured value. */
 export class JotgateError extends Error {
   override readonly name = "JotgateError";
   readonly code: ErrorCode;
   readonly status: number;
 
+  /** A Lambda function's optional parts are bundles of their own, each with a copy of this class. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    // biome-ignore lint/complexity/noThisInStatic: a subclass must keep the ordinary rule
+    const { prototype } = this;
+    if (!(value instanceof Error)) return false;
+    return prototype === JotgateError.prototype
+      ? BRAND in value
+      : Object.prototype.isPrototypeOf.call(prototype, value);
+  }
+
+  get [BRAND](): true {
+    return true;
+  }
+
   constructor(code: ErrorCode, message: string, status: number = STATUS_BY_CODE[code]) {
+    // Anyone can cause a 401 or a 403, whose stack says nothing and would cost more than the verdict did.
+    const { stackTraceLimit } = Error;
+    if (status === 401 || status === 403) Reflect.set(Error, "stackTraceLimit", 0);
     super(message);
+    Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
     this.code = code;
     this.status = status;
   }

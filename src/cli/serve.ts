@@ -64,6 +64,7 @@ Example:\n  jotgate serve --config jotgate.config.json`,
 
     await signalled;
     const isComplete = await stop(drainSeconds);
+    core.logLimit.flush();
     consoleLog({ level: isComplete ? "info" : "warn", event: "stopped", complete: isComplete });
     // A key fetch or a connection to the origin may still be open.
     process.exit(0);

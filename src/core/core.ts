@@ -7,21 +7,22 @@ import { Gate } from "../gate/gate.ts";
 import { checkRouteReferences } from "../gate/route-references.ts";
 import { warnOfRoutes } from "../gate/route-warnings.ts";
 import { Routes } from "../gate/routes.ts";
+import { type Fetch, type HttpCall, overFetch } from "../io/http-call.ts";
 import { consoleLog, harmless, type Log } from "../io/log.ts";
+import { LogLimit } from "../io/log-limit.ts";
 import type { Sha256 } from "../io/sha256.ts";
-import type { Fetch, WaitUntil } from "../keys/cache/source.ts";
+import type { WaitUntil } from "../keys/cache/source.ts";
 import type { Store } from "../keys/cache/store.ts";
 import type { DecryptPem } from "../keys/forms/private-key.ts";
 import type { RevocationLog } from "../revoke/log.ts";
 import { memoryRevocations } from "../revoke/memory.ts";
-import type { Revocations } from "../revoke/revocations.ts";
 import { OwnKeys } from "../sign/own-keys.ts";
 import type { SignatureBackend } from "../verify/backend.ts";
 import { Engine } from "../verify/engine.ts";
 import { compileIssuers, type Issuers } from "../verify/issuers.ts";
 import { createKeyAdmin, type KeyAdmin, type KeyStatus } from "../verify/key-health.ts";
 import { type OtherForms, otherFormsOf } from "../verify/other-forms.ts";
-import { startRevocations } from "./revocation.ts";
+import { type LoadRevocations, startRevocations } from "./revocation.ts";
 
 export interface Options {
   /** Where keys outlive this instance. By default the platform's KV or DynamoDB table, or else nowhere. */
@@ -47,6 +48,7 @@ export interface Platform {
   backend: SignatureBackend;
   env?: Env;
   decryptPem?: DecryptPem;
+  call: HttpCall;
   sha256: Sha256;
   storeIn?(env: Env | undefined, now: () => number): Store | undefined;
   revocationsIn?(env: Env | undefined): RevocationLog | undefined;
@@ -61,7 +63,8 @@ export interface Core {
   gate: Gate;
   keys: KeyAdmin;
   ownKeys: OwnKeys | undefined;
-  revocations: Revocations | undefined;
+  revocations: LoadRevocations | undefined;
+  logLimit: LogLimit;
   warnings: ConfigWarning[];
 }
 
@@ -77,12 +80,15 @@ export function createCore(config: unknown, options: Options, platform: Platform
   const warnings = [...known];
   const warn: Warn = (place, detail) => warnings.push({ place, detail });
   const settings = loadConfig(config, env, warn);
-  const log = logOf(options);
-  // Looked up at each use, so that Node does not load its fetch at start-up and a test's fake timers are seen.
-  const { now = () => Date.now(), fetch = (url, init) => globalThis.fetch(url, init) } = options;
+  // Looked up at each use, so that a test's fake timers are seen.
+  const { now = () => Date.now() } = options;
+  const unlimited = logOf(options);
+  const logLimit = new LogLimit(unlimited, now);
+  const { log } = logLimit;
+  const call = options.fetch ? overFetch(options.fetch) : platform.call;
   const store = options.store ?? platform.storeIn?.(env, now);
   const compileTrust = (): { ownKeys: OwnKeys | undefined; issuers: Issuers; forms: OtherForms } => {
-    const context = { settings: cacheSettings(settings.keyCache), store, fetch, now, log, importKey: platform.backend };
+    const context = { settings: cacheSettings(settings.keyCache), store, call, now, log, importKey: platform.backend };
     const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
     const issuers = compileIssuers(settings.issuers ?? [], context, warn, ownKeys?.issuer);
     return { ownKeys, issuers, forms: otherFormsOf(settings, issuers.all, context) };
@@ -95,10 +101,10 @@ export function createCore(config: unknown, options: Options, platform: Platform
   const engine = new Engine({ issuers, forms, backend: platform.backend, now, cacheEntries, acceptUnsigned });
   const logs = { given: options.revocations, find: () => platform.revocationsIn?.(env) };
   const revocations = startRevocations(settings, logs, { engine, sha256: platform.sha256, log }, warn);
-  const gate = new Gate(settings, { routes, engine, sha256: platform.sha256, log });
+  const gate = new Gate(settings, { routes, engine, sha256: platform.sha256, logLimit });
   warnOfSettings(settings, warn);
   warnOfRoutes(gate.routes, warn);
-  for (const warning of warnings) log({ level: "warn", event: "config_warning", ...warning });
+  for (const warning of warnings) unlimited({ level: "warn", event: "config_warning", ...warning });
   return {
     settings,
     options,
@@ -108,13 +114,15 @@ export function createCore(config: unknown, options: Options, platform: Platform
     keys: createKeyAdmin(issuers),
     ownKeys,
     revocations,
+    logLimit,
     warnings,
   };
 }
 
 /** What every platform's schedule does. */
-export async function runSchedule({ keys, revocations }: Core): Promise<KeyStatus[]> {
-  const [statuses] = await Promise.all([keys.refresh(), revocations?.tidy()]);
+export async function runSchedule({ keys, revocations, logLimit }: Core): Promise<KeyStatus[]> {
+  logLimit.flush();
+  const [statuses] = await Promise.all([keys.refresh(), revocations?.().then((loaded) => loaded.tidy())]);
   return statuses;
 }
 

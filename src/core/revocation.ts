@@ -3,11 +3,32 @@ import { revocationSettings } from "../config/revocation-schema.ts";
 import type { Settings } from "../config/schema.ts";
 import type { Warn } from "../config/warnings.ts";
 import type { RevocationLog } from "../revoke/log.ts";
-import { type RevocationParts, Revocations } from "../revoke/revocations.ts";
+import type { RevocationParts, Revocations } from "../revoke/revocations.ts";
 import { DEFAULT_LIFETIME } from "../sign/issue.ts";
+import type { RevocationGuard } from "../verify/engine.ts";
 
 const NO_LOG =
   'needs a log: on Workers the Durable Object JOTGATE_REVOCATIONS, on Lambda and under serve the table JOTGATE_TABLE, and in your own code the option "revocations"';
+
+export type LoadRevocations = () => Promise<Revocations>;
+
+/** The code loads at first use, so that a function without revocation never parses it. No verdict is given before. */
+function attach(parts: RevocationParts): LoadRevocations {
+  let loaded: Revocations | undefined;
+  const load = async (): Promise<Revocations> => {
+    if (loaded) return loaded;
+    const { Revocations } = await import("../revoke/revocations.ts");
+    loaded ??= new Revocations(parts);
+    return loaded;
+  };
+  const guard = async (): Promise<RevocationGuard> => (await load()).guard;
+  parts.engine.guardWith({
+    isReady: () => false,
+    prepare: async (...call) => (await guard()).prepare(...call),
+    standingOf: async (...call) => (await guard()).standingOf(...call),
+  });
+  return load;
+}
 
 function warnOfLifetimes({ signing, issuers = [] }: Settings, maxLifetime: number, warn: Warn): void {
   const ownLifetime =
@@ -33,7 +54,7 @@ export function startRevocations(
   logs: { given: RevocationLog | undefined; find(): RevocationLog | undefined },
   parts: Omit<RevocationParts, "source" | "settings">,
   warn: Warn,
-): Revocations | undefined {
+): LoadRevocations | undefined {
   if (!(settings.revocation ?? logs.given)) {
     for (const [index, { logoutAudience }] of settings.issuers?.entries() ?? []) {
       if (logoutAudience)
@@ -50,5 +71,5 @@ export function startRevocations(
   if (typeof source.append !== "function")
     throw configError("options.revocations", "must be a log, such as memoryRevocations() gives");
   warnOfLifetimes(settings, own.maxLifetime, warn);
-  return new Revocations({ ...parts, source, settings: own });
+  return attach({ ...parts, source, settings: own });
 }

@@ -57,7 +57,7 @@ export function createVerifierOn(platform: Platform, config: unknown, options: O
     },
     async revoke(entry) {
       if (!core.revocations) throw configError("config.revocation", "must be on, for revoke to have any effect");
-      await core.revocations.revoke(readEntries(entry, "entry"), background);
+      await (await core.revocations()).revoke(readEntries(entry, "entry"), background);
     },
     keys: core.keys,
   };

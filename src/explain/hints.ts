@@ -46,7 +46,7 @@ const REVOCATION_HINTS: Record<string, string> = {
   claim_invalid:
     "Raise revocation.maxLifetime to the longest lifetime of your tokens, or have the issuer shorten them.",
   revocations_unavailable:
-    "This is no fault of the token's. Check the Durable Object's binding, or the DynamoDB table and its permissions.",
+    "This is no fault of the token's. Check the Durable Object's binding, or the table and its permissions.",
 };
 
 function formatHint(code: string | undefined, text: string | undefined): string | undefined {

@@ -3,6 +3,7 @@ import { type ErrorCode, JotgateError, STATUS_BY_CODE } from "../base/errors.ts"
 import { type Requirements, requirementEntries } from "../config/condition-schema.ts";
 import type { Gate } from "../gate/gate.ts";
 import { type GateRequest, splitTarget } from "../gate/request.ts";
+import { rulesFor } from "../gate/request-rules.ts";
 import type { Rule } from "../gate/route-pattern.ts";
 import { needsToken, withTool } from "../gate/routes.ts";
 import { httpToken, matching, text } from "../io/schema.ts";
@@ -80,7 +81,7 @@ export async function explainRequest(
     hosts: () => [host],
     publicUrl: () => ({ scheme: isLoopback(host) ? "http" : "https", host, path: splitTarget(path).path }),
   };
-  const matches = withTool(gate.rulesFor(request), tool);
+  const matches = withTool(rulesFor(gate.routes, request), tool);
   if (tool !== undefined && !matches.some(({ rule }) => rule.tools))
     throw new JotgateError("request_invalid", "That path's route has no tools.");
   // The proxy refuses a path whose readings have different origins, whatever the token.

@@ -1,6 +1,6 @@
 import { asJotgateError, configError, JotgateError } from "../base/errors.ts";
 import type { Settings } from "../config/schema.ts";
-import type { Log } from "../io/log.ts";
+import type { LogLimit } from "../io/log-limit.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import { isObject } from "../token/json.ts";
 import { withoutTokens } from "../token/redact.ts";
@@ -13,11 +13,11 @@ import { Cors } from "./cors.ts";
 import { type Allowed, ANONYMOUS, type Decision } from "./decision.ts";
 import { Dpop, tokenUnderDpop } from "./dpop/dpop.ts";
 import { firstAccepted } from "./first-accepted.ts";
-import { hostsOf } from "./host-readings.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
 import { asksForPage, loginLocation } from "./login.ts";
 import { overridesIn } from "./method-readings.ts";
-import { foldHeaderName, type GateRequest, type HeaderPairs, notAPath } from "./request.ts";
+import { foldHeaderName, type GateRequest, type HeaderPairs } from "./request.ts";
+import { rulesFor } from "./request-rules.ts";
 import { Resource } from "./resource.ts";
 import { spellOrigin } from "./route-pattern.ts";
 import { needsToken, type Routes, type RuleMatch, withTool } from "./routes.ts";
@@ -27,7 +27,7 @@ interface GateParts {
   routes: Routes;
   engine: Engine;
   sha256: Sha256;
-  log: Log;
+  logLimit: LogLimit;
 }
 
 /** What is known of a request so far, which its refusal draws on. */
@@ -38,12 +38,7 @@ interface Hearing {
   verified?: Verified;
 }
 
-const ANY_HOST = [undefined];
 const MAX_LOGGED_LENGTH = 200;
-
-function namesPath({ rule }: RuleMatch): boolean {
-  return rule.route !== undefined && rule.route.path !== "/*";
-}
 
 /** The one policy. Every front turns its request into a GateRequest, asks `decide`, and carries out the answer. */
 export class Gate {
@@ -61,11 +56,11 @@ export class Gate {
   readonly #dpopMode: ChallengeContext["dpop"];
   readonly #usualOrigin: string | undefined;
   readonly #engine: Engine;
-  readonly #log: Log;
+  readonly #logLimit: LogLimit;
 
   constructor(
     { token, forward, cors, proxy, signing, reportOnly, resource }: Settings,
-    { routes, engine, sha256, log }: GateParts,
+    { routes, engine, sha256, logLimit }: GateParts,
   ) {
     const specs = engine.issuers.all.map(({ spec }) => spec);
     this.routes = routes;
@@ -81,7 +76,7 @@ export class Gate {
     this.stripToken = forward?.stripToken === true;
     this.#usualOrigin = proxy && spellOrigin(proxy.origin);
     this.#engine = engine;
-    this.#log = log;
+    this.#logLimit = logLimit;
     for (const name of Object.keys(proxy?.headers ?? {}))
       claimHeaderName(name, "config.proxy.headers", this.#ourHeaders);
     if (proxy?.assertion) {
@@ -89,25 +84,6 @@ export class Gate {
       const name = (isObject(proxy.assertion) && proxy.assertion.header) || "x-jotgate-assertion";
       this.assertionHeader = claimHeaderName(name, "config.proxy.assertion.header", this.#ourHeaders);
     }
-  }
-
-  hostsFor(request: GateRequest): readonly (string | undefined)[] {
-    return this.routes.dependOnHost ? hostsOf(request) : ANY_HOST;
-  }
-
-  /** The rules that a request must satisfy, under every host, path and method that an origin could take it for. */
-  rulesFor(request: GateRequest): RuleMatch[] {
-    const { method, path, otherPath, basePath } = request;
-    if (path[0] !== "/" || (otherPath && otherPath[0] !== "/")) throw notAPath();
-    const methods = [method.toUpperCase()].concat(this.routes.dependOnMethod ? overridesIn(request) : []);
-    const hosts = this.hostsFor(request);
-    const matches = this.routes.match(methods, path, hosts);
-    if (otherPath) return [...matches, ...this.routes.match(methods, otherPath, hosts)];
-    if (!basePath) return matches;
-    // Where the routes speak of only one of the two paths, that is the one that they were written for.
-    const inner = this.routes.match(methods, path.slice(basePath.length) || "/", hosts);
-    const named = [inner, matches].filter((each) => each.some(namesPath));
-    return named.length > 0 ? named.flat() : inner;
   }
 
   /** One that goes on to the origin is an ordinary request if it asks to be taken for another method. */
@@ -123,7 +99,7 @@ export class Gate {
   /** Where the proxy sends this request, or undefined without a proxy. */
   originFor(request: GateRequest): string | undefined {
     if (!this.routes.haveOrigins) return this.#usualOrigin;
-    const [origin, other] = new Set(this.rulesFor(request).map(({ rule }) => rule.origin ?? this.#usualOrigin));
+    const [origin, other] = new Set(rulesFor(this.routes, request).map(({ rule }) => rule.origin ?? this.#usualOrigin));
     if (other)
       throw new JotgateError("request_invalid", "The request can be read in ways that go to different origins.");
     return origin;
@@ -138,12 +114,13 @@ export class Gate {
 
   /** Never throws. Answers at once where it can, because on workerd a promise costs more than the checks do. */
   decide(request: GateRequest): Decision | Promise<Decision> {
+    this.#logLimit.flushIfDue();
     const hearing: Hearing = { request, matches: [], isOptional: false };
     const refuse = (thrown: unknown): Decision => this.#refusal(hearing, asJotgateError(thrown));
     try {
       const ours = this.#ownAnswerTo(request);
       if (ours) return { outcome: ours };
-      const matches = this.rulesFor(request);
+      const matches = rulesFor(this.routes, request);
       if (matches.every(({ rule }) => rule.auth === "none")) return ANONYMOUS;
       hearing.matches = matches;
       hearing.isOptional = !matches.some(needsToken);
@@ -214,16 +191,17 @@ export class Gate {
   /** The query is never logged, nor anything in the path that looks like a token. */
   logRefusal({ method, path }: Pick<GateRequest, "method" | "path">, error: JotgateError, event = "refused"): void {
     const { code, status, message: detail } = error;
-    const [shownMethod, shownPath] = [method, path].map((text) => withoutTokens(text).slice(0, MAX_LOGGED_LENGTH));
-    this.#log({
-      level: status >= 500 ? "error" : "warn",
+    const shown = (text: string): string => withoutTokens(text).slice(0, MAX_LOGGED_LENGTH);
+    const level = status >= 500 ? "error" : "warn";
+    this.#logLimit.write(`${event}:${code}`, () => ({
+      level,
       event,
       code,
       status,
       detail,
-      method: shownMethod,
-      path: shownPath,
-    });
+      method: shown(method),
+      path: shown(path),
+    }));
   }
 
   get rewritesRequests(): boolean {

@@ -7,7 +7,7 @@ import { type GateRequest, schemeOf, splitTarget } from "../gate/request.ts";
 import type { WaitUntil } from "../keys/cache/source.ts";
 import { stringifyJson } from "../token/json.ts";
 import type { Original } from "./host.ts";
-import { answerOf } from "./problem.ts";
+import { answerOf, toResponse } from "./problem.ts";
 
 /** The part of a Hono context that we read. Spelled out, so that Hono 4's and 5's both fit. */
 export interface RequestContext {
@@ -66,8 +66,7 @@ export function jsonResponse(body: unknown, cacheControl = "no-store"): Response
 }
 
 export function answerInstead(gate: Gate, request: GateRequest, decision: Exclude<Decision, Allowed>): Response {
-  const { body, ...init } = answerOf(gate, request, decision);
-  return new Response(body, init);
+  return toResponse(answerOf(gate, request, decision));
 }
 
 /** With `cors` configured it alone says who may read an answer, whatever the origin would allow. */

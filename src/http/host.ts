@@ -44,7 +44,7 @@ export interface Host {
   /** Runs inside the origin's deadline, for a host that cannot stream. */
   collect?(response: Response): Promise<Response>;
   /** Sends the origin's answer to the client by the server's own means, and gives what tells the server so. */
-  relay?(request: Request, body: ReadableStream<Uint8Array>, head: ResponseInit & { headers: Headers }): Response;
+  relay?(request: Request, answer: Response): Response;
   webSockets?: WebSockets;
 }
 

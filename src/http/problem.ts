@@ -52,9 +52,14 @@ export function problemOf(error: JotgateError, { login, challenge }: Partial<Ref
   };
 }
 
+/** No name occurs twice in our own answers, and both workerd and Node take an object faster than a list. */
+export function toResponse({ status, headers, body }: Answer): Response {
+  return new Response(body, { status, headers: Object.fromEntries(headers) });
+}
+
 export function problemResponse(error: JotgateError, moreHeaders: HeaderPairs = []): Response {
-  const { status, headers, body } = problemOf(error);
-  return new Response(body, { status, headers: [...headers, ...moreHeaders] });
+  const answer = problemOf(error);
+  return toResponse({ ...answer, headers: [...answer.headers, ...moreHeaders] });
 }
 
 /** Any page may read it, whatever `cors` says: it is how a client in a browser begins. */

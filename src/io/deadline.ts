@@ -1,20 +1,16 @@
 /** Rejects with `late()` after `seconds`, also when the work ignores its signal. */
-export async function withDeadline<T>(
+export function withDeadline<T>(
   seconds: number,
   work: (signal: AbortSignal) => Promise<T>,
   late: () => Error,
 ): Promise<T> {
   const controller = new AbortController();
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const deadline = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => {
+  return new Promise((resolve, reject) => {
+    const working = work(controller.signal);
+    const timer = setTimeout(() => {
       reject(late());
       controller.abort();
     }, seconds * 1000);
+    working.then(resolve, reject).then(() => clearTimeout(timer), reject);
   });
-  try {
-    return await Promise.race([work(controller.signal), deadline]);
-  } finally {
-    clearTimeout(timer);
-  }
 }

@@ -3,7 +3,7 @@ import type { RevocationSettings } from "../config/revocation-schema.ts";
 import { withDeadline } from "../io/deadline.ts";
 import type { Log } from "../io/log.ts";
 import { whyUnreachable } from "../io/network-fault.ts";
-import { StoreFault } from "../io/store-fault.ts";
+import { isStoreFault, StoreFault } from "../io/store-fault.ts";
 import { SingleFlight } from "../keys/cache/single-flight.ts";
 import type { Background } from "../keys/cache/source.ts";
 import { allRuns, type LogState, type RevocationLog } from "./log.ts";
@@ -20,7 +20,7 @@ export function tooSlow(): StoreFault {
 }
 
 export function reasonFor(error: unknown): string {
-  return error instanceof StoreFault ? error.message : `it ${whyUnreachable(error)}`;
+  return isStoreFault(error) ? error.message : `it ${whyUnreachable(error)}`;
 }
 
 /** This instance's copy of the log, and the rule for when a verdict may rest on it. Times are in milliseconds. */

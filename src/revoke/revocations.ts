@@ -5,7 +5,7 @@ import { withDeadline } from "../io/deadline.ts";
 import type { Log } from "../io/log.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import type { Background } from "../keys/cache/source.ts";
-import type { Engine } from "../verify/engine.ts";
+import type { Engine, RevocationGuard } from "../verify/engine.ts";
 import { changeFor, type Target, targetsOf } from "./changes.ts";
 import type { Entry } from "./entry-schema.ts";
 import { createGuard } from "./guard.ts";
@@ -39,6 +39,7 @@ const MAX_RECORDS_AT_ONCE = 10_000;
 
 /** Revokes, and has the engine refuse what any instance has revoked. */
 export class Revocations {
+  readonly guard: RevocationGuard;
   readonly #parts: RevocationParts;
   readonly #mirror: Mirror;
 
@@ -46,7 +47,8 @@ export class Revocations {
     const { engine, source, settings, sha256, log } = parts;
     this.#parts = parts;
     this.#mirror = new Mirror(source, settings, engine.now, log);
-    engine.guardWith(createGuard(this.#mirror, sha256, settings.maxLifetime));
+    this.guard = createGuard(this.#mirror, sha256, settings.maxLifetime);
+    engine.guardWith(this.guard);
   }
 
   /** Resolves once all are durable. One bad entry refuses them all. */

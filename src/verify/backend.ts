@@ -11,7 +11,9 @@ export type SignatureBackend = (key: Key, algorithm: Algorithm) => SignatureChec
 
 /** The hot path on Workers, so it calls WebCrypto itself: jose would split and decode the token a second time. */
 export function checkWith(key: CryptoKey, algorithm: Algorithm): SignatureCheck {
-  const parameters = webAlgorithm(algorithm);
+  const all = webAlgorithm(algorithm);
+  // The other keys know their hash, and workerd reads a name faster than an object.
+  const parameters = all.name === "ECDSA" || all.name === "RSA-PSS" ? all : all.name;
   return (signingInput, signature) =>
     crypto.subtle.verify(parameters, key, signatureBytes(signature), utf8Bytes(signingInput));
 }

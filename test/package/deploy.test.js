@@ -2,11 +2,13 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { unstable_readConfig } from "wrangler";
+import { startDynamoDb } from "../../scripts/dynamodb.ts";
 import { startWorkerd } from "../../scripts/workerd.ts";
 import { AUTHORIZER_EVENTS, HTTP_FRONTS } from "../support/events.js";
 import { freePort, send } from "../support/http.js";
 import { eventually, mustRun, run, startProcess, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
+import { ADMIN, keyPair } from "../support/tokens.js";
 
 const folder = useFolder();
 const DEMO_CODE = /issuer\.test|test-user|createTestIssuer|PRIVATE KEY-----\\n/;
@@ -78,10 +80,9 @@ test("the packaged Lambda code answers, in a stack with least privilege", async 
   expect((await packageWith("stack")).status).toBe(0);
   await mustRun("python3", ["-m", "zipfile", "-e", join(folder, "stack/jotgate.zip"), join(folder, "task")]);
   const code = join(folder, "task/build/lambda");
-  expect([readdirSync(join(folder, "task")), readdirSync(code)]).toEqual([
-    ["build"],
-    ["api.js", "authorizer.js", "package.json", "whoami.js"],
-  ]);
+  expect([readdirSync(join(folder, "task")), readdirSync(code).filter((name) => !name.startsWith("jotgate-"))]).toEqual(
+    [["build"], ["api.js", "authorizer.js", "package.json", "whoami.js"]],
+  );
   const [api, authorizer] = ["api.js", "authorizer.js"].map((name) => readFileSync(join(code, name), "utf8"));
   expect([DEMO_CODE.test(api + authorizer), /JOTGATE_KV/.test(api + authorizer)]).toEqual([false, false]);
   expect([api, authorizer].map((source) => source.includes("PatternRouter"))).toEqual([true, false]);
@@ -95,6 +96,30 @@ test("the packaged Lambda code answers, in a stack with least privilege", async 
     '"valid":true',
   );
   expect((await invoke("authorizer.js", AUTHORIZER_EVENTS["HTTP API 2.0"]("/a", { token }))).isAuthorized).toBe(true);
+
+  // Each optional part is a file of its own, which must still fit the rest.
+  const dynamoDb = await startDynamoDb("keys");
+  onTestFinished(dynamoDb.close);
+  const { kit, issuer } = await startProvider({ now: Date.now });
+  const routes = [{ path: "/mcp", tools: { "*": {} } }];
+  const signing = { issuer: "us", audience: "api", keys: keyPair("P-256").pem };
+  Object.assign(env, dynamoDb.env, {
+    JOTGATE_CONFIG: JSON.stringify({ ...kit.fullConfig, routes, signing, revocation: true, adminKey: ADMIN }),
+  });
+  const codeFor = async (path, init) =>
+    JSON.parse((await invoke("api.js", HTTP_FRONTS["Function URL"].toEvent(path, init))).body).code;
+  const key = await kit.dpopKey();
+  const [opaque, bound] = [kit.opaqueToken({ sub: "a" }), await kit.token({ cnf: key.cnf })];
+  expect([
+    await codeFor("/verify", { token: await kit.encryptedToken() }),
+    await codeFor("/verify", { token: "junk" }),
+    await codeFor("/verify", { headers: await key.headers(bound, "PUT", "https://api.test/verify") }),
+    await codeFor("/auth/envoy/mcp", { token: opaque, json: {} }),
+    await codeFor("/token", { token: ADMIN, json: { claims: {} } }),
+    await codeFor("/revocations", { token: ADMIN, json: { issuer, sub: "a" } }),
+    await codeFor("/verify", { token: opaque }),
+  ]).toEqual([undefined, "token_inactive", "dpop_invalid", "request_invalid", undefined, undefined, "token_revoked"]);
+  expect(authorizer).not.toMatch(/was revoked|JWEDecryptionFailed|dpop\+jwt/);
 
   const Resources = stackIn("stack");
   const ofType = (type) =>

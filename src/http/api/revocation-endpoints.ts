@@ -9,8 +9,8 @@ import { bodyFields, readFormField } from "./body.ts";
 // Read only after the admin key, and large enough for a full list of tokens.
 const LIMITS = { bytes: 2 * 1024 * 1024, values: 8 * MAX_REVOCATIONS_AT_ONCE };
 
-export function revocationEndpoints({ revocations, engine }: Core): Endpoint[] {
-  if (!revocations) return [];
+export function revocationEndpoints({ revocations: load, engine }: Core): Endpoint[] {
+  if (!load) return [];
   const admin: Endpoint = {
     path: "/revocations",
     methods: [...GET, ...POST, "DELETE"],
@@ -18,6 +18,7 @@ export function revocationEndpoints({ revocations, engine }: Core): Endpoint[] {
     async handle(request) {
       if (request.query)
         throw new JotgateError("request_invalid", "This route takes no query. Send entries in the body.");
+      const revocations = await load();
       if (GET.includes(request.method)) return jsonResponse(await revocations.status());
       const entries = readEntries(await bodyFields(request, LIMITS), "request");
       if (request.method === "DELETE")
@@ -31,7 +32,7 @@ export function revocationEndpoints({ revocations, engine }: Core): Endpoint[] {
     methods: POST,
     async handle(request) {
       try {
-        await revocations.logOut(await readFormField(request, "logout_token"), request.background);
+        await (await load()).logOut(await readFormField(request, "logout_token"), request.background);
         return jsonResponse({});
       } catch (error) {
         // Back-Channel Logout 2.8 knows no other status, also for a logout that failed on our side.

@@ -37,8 +37,9 @@ function forwardedAddress(request: Request, host: Host, hops: number): string | 
 }
 
 export function clientOf(request: Request, host: Host, hops: number): Client {
-  const url = new URL(request.url);
-  const direct = { address: host.clientAddress(request), host: url.host, scheme: url.protocol.slice(0, -1) };
+  // A Request's URL is in its usual form already, and parsing it again costs workerd as much as the verdict.
+  const [, ownScheme = "https", ownHost = ""] = /^(\w+):\/\/([^/]*)/.exec(request.url) ?? [];
+  const direct = { address: host.clientAddress(request), host: ownHost, scheme: ownScheme };
   if (hops === 0) return direct;
   const name = believed(listIn(request, "x-forwarded-host"), hops) ?? direct.host;
   // Traefik says ws and wss for a WebSocket.

@@ -12,34 +12,45 @@ const NOT_THE_CLIENTS_TO_SET = ["host", "expect", "proxy", ...PATH_OVERRIDES];
 // Bounds the cost of reading Connection. A header that it lists past this point is passed on like any other.
 const MAX_CONNECTION_LENGTH = 2048;
 
-/** RFC 9110 7.6.1: the fixed names, and those that Connection lists. */
-export function hopByHopIn(headers: Headers): Set<string> {
-  const listed = headers.get("connection")?.slice(0, MAX_CONNECTION_LENGTH).toLowerCase();
-  const names = new Set([...HOP_BY_HOP, ...(listed?.match(/[^\s,]+/g) ?? [])]);
+/** RFC 9110 7.6.1: Connection may name further headers that are for one hop only. */
+function listedIn(connection: string | null | undefined): string[] {
+  const listed =
+    connection
+      ?.slice(0, MAX_CONNECTION_LENGTH)
+      .toLowerCase()
+      .match(/[^\s,]+/g) ?? [];
   // Without its length, a body would run on into the next request on the connection.
-  names.delete("content-length");
-  return names;
+  return listed.filter((name) => name !== "content-length");
+}
+
+function isNeverPassed(name: string): boolean {
+  const folded = foldHeaderName(name);
+  return HOP_BY_HOP.includes(name) || NOT_THE_CLIENTS_TO_SET.includes(folded) || ABOUT_THE_CLIENT.test(folded);
 }
 
 /** The client's headers that may go on to the origin. */
 export function endToEndHeaders(headers: Headers, hasBody: boolean, { addressHeader }: Host): HeaderPairs {
-  const dropped = hopByHopIn(headers);
-  if (!hasBody) dropped.add("content-length");
   const pairs = [...headers];
   if (pairs.length > MAX_HEADERS) throw new JotgateError("too_large", `The request has over ${MAX_HEADERS} headers.`);
-  return pairs.filter(([name]) => {
-    if (name === addressHeader) return true;
-    const folded = foldHeaderName(name);
-    return !dropped.has(name) && !NOT_THE_CLIENTS_TO_SET.includes(folded) && !ABOUT_THE_CLIENT.test(folded);
-  });
+  const dropped = new Set(listedIn(pairs.find(([name]) => name === "connection")?.[1]));
+  if (!hasBody) dropped.add("content-length");
+  return pairs.filter(([name]) => name === addressHeader || !(dropped.has(name) || isNeverPassed(name)));
 }
 
-export function forwardingHeaders(request: Request, host: Host, { address, ...client }: Client): HeaderPairs {
+/** Each call on workerd's Headers is slow, so this asks for the names once, and gives them for further use. */
+export function removeHopByHop(headers: Headers): string[] {
+  const names = [...headers.keys()];
+  const listed = listedIn(names.includes("connection") ? headers.get("connection") : undefined);
+  for (const name of names) if (HOP_BY_HOP.includes(name) || listed.includes(name)) headers.delete(name);
+  return names;
+}
+
+export function forwardingHeaders(client: Client, isHandshake: boolean): HeaderPairs {
   const headers: HeaderPairs = [
     ["x-forwarded-host", client.host],
     ["x-forwarded-proto", client.scheme],
   ];
-  if (address) headers.push(["x-forwarded-for", address]);
-  if (host.webSockets?.isHandshake(request)) headers.push(["upgrade", "websocket"]);
+  if (client.address) headers.push(["x-forwarded-for", client.address]);
+  if (isHandshake) headers.push(["upgrade", "websocket"]);
   return headers;
 }

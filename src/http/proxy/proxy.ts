@@ -13,7 +13,7 @@ import { createAsserter } from "./assertion.ts";
 import { PassingBody } from "./body.ts";
 import { type Client, clientOf } from "./client.ts";
 import { isEventStream, untilEnded, watchOf } from "./expiry.ts";
-import { endToEndHeaders, forwardingHeaders, hopByHopIn } from "./headers.ts";
+import { endToEndHeaders, forwardingHeaders, removeHopByHop } from "./headers.ts";
 import { sendWithFetch } from "./origin-fetch.ts";
 import { rewriteRedirects } from "./redirects.ts";
 
@@ -56,7 +56,7 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
       const response = await (options.fetch ? sendWithFetch(options.fetch, request) : host.send(request));
       if (hasWebSocket(response)) return response;
       checkOriginStatus(response.status);
-      return await (host.collect?.(response) ?? response);
+      return host.collect ? await host.collect(response) : response;
     } catch (error) {
       throw error instanceof JotgateError
         ? error
@@ -71,22 +71,23 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     client: Client,
     watch: Watch | undefined,
   ): Response {
-    const headers = new Headers(response.headers);
-    for (const name of hopByHopIn(response.headers)) if (/^[\w-]+$/.test(name)) headers.delete(name);
-    if (config.rewriteLocation !== false) rewriteRedirects(headers, origin, client);
+    const { body } = response;
+    // A copy's headers can be changed. On workerd it also keeps the body as it came, compressed or not.
+    const copy = new Response(watch && body && isEventStream(response) ? untilEnded(body, watch) : body, response);
+    const { headers } = copy;
+    const names = removeHopByHop(headers);
+    const mayRedirect = names.includes("location") || names.includes("refresh");
+    if (mayRedirect && config.rewriteLocation !== false) rewriteRedirects(headers, origin, client);
     applyCors(gate.cors, request, headers);
-    const { status, statusText } = response;
-    // encodeBody keeps workerd from compressing what is compressed already.
-    const init = { status, statusText, headers, encodeBody: "manual" };
-    const body = watch && response.body && isEventStream(response) ? untilEnded(response.body, watch) : response.body;
-    return body && host.relay ? host.relay(request.raw, body, init) : new Response(body, init);
+    return body && host.relay ? host.relay(request.raw, copy) : copy;
   }
 
-  return async (incoming) => {
-    const { raw, method, path } = incoming;
+  return async (request) => {
+    const { raw, method, path } = request;
     const client = clientOf(raw, host, config.trustedHops ?? 0);
     const passing = new PassingBody(raw, host);
-    const request: Incoming = { ...incoming, dropsHostClaims: true, readBody: (limit) => passing.readCopy(limit) };
+    request.dropsHostClaims = true;
+    request.readBody = (limit) => passing.readCopy(limit);
     if (config.trustedHops) {
       // Behind a trusted proxy, Host is that proxy's name for us.
       request.hosts = () => [client.host];
@@ -102,10 +103,9 @@ export function createProxy(core: Core, config: ProxyConfig, host: Host): (reque
     const body = await passing.take();
     const rewritten = gate.rewrite(endToEndHeaders(raw.headers, body !== null, host), request.query, decision);
     const assertion = assert && decision.verified ? await assert(decision.verified) : [];
+    const forwarding = forwardingHeaders(client, host.webSockets?.isHandshake(raw) === true);
     // Through a Map, so that a configured header replaces the one that we would set.
-    const headers = [
-      ...new Map([...forwardingHeaders(raw, host, client), ...rewritten.headers, ...fixedHeaders, ...assertion]),
-    ];
+    const headers = [...new Map(forwarding.concat(rewritten.headers, fixedHeaders, assertion))];
     const target = joinTarget(basePath + path, rewritten.query);
     const isPersonal = decision.verified !== undefined && config.cache !== true;
     const response = await withDeadline(

@@ -1,7 +1,7 @@
 import { JotgateError } from "../../base/errors.ts";
 import { MAX_KEY_DOCUMENT_BYTES } from "../../base/limits.ts";
-import { readLimited } from "../../io/bytes.ts";
 import { withDeadline } from "../../io/deadline.ts";
+import type { CallAnswer } from "../../io/http-call.ts";
 import { whyUnreachable } from "../../io/network-fault.ts";
 import { decodeText } from "../../io/text.ts";
 import { parseKeyUrl, withoutTrailingSlash } from "../../io/url.ts";
@@ -11,9 +11,7 @@ import { readKeySet, requireKeys } from "../forms/key-set.ts";
 import type { KeyLocation, KeyRecord } from "./record.ts";
 import { type CacheContext, type CacheSettings, NO_KEYS } from "./source.ts";
 
-interface Answer {
-  status: number;
-  headers: Headers;
+interface Answer extends Omit<CallAnswer, "body"> {
   /** Empty unless the status is 200. */
   text: string;
 }
@@ -30,26 +28,20 @@ function failure(reason: string): JotgateError {
 
 /** Redirects are followed by hand so that each hop is held to the rule for key URLs. */
 async function download(
-  context: Pick<CacheContext, "fetch">,
+  context: Pick<CacheContext, "call">,
   { allowHttp }: KeyLocation,
   start: string,
   signal: AbortSignal,
   etag?: string,
 ): Promise<Answer> {
-  const { fetch } = context;
+  const limit = (status: number): number => (status === 200 ? MAX_KEY_DOCUMENT_BYTES : 0);
   const headers = { accept: "application/json, */*", "user-agent": "jotgate", ...(etag && { "if-none-match": etag }) };
   let url = new URL(start);
   for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
-    const response = await fetch(url.href, { headers, signal, redirect: "manual" });
-    const { status } = response;
-    if (status === 200) {
-      const bytes = await readLimited(response, MAX_KEY_DOCUMENT_BYTES);
-      if (!bytes) throw failure("the provider's answer is larger than 1 MiB");
-      return { status, headers: response.headers, text: decodeText(bytes) ?? "" };
-    }
-    response.body?.cancel().catch(() => undefined);
-    const location = response.headers.get("location");
-    if (!location || !REDIRECTS.includes(status)) return { status, headers: response.headers, text: "" };
+    const { status, header, body } = await context.call(url.href, { headers, signal, limit });
+    if (status === 200 && !body) throw failure("the provider's answer is larger than 1 MiB");
+    const location = header("location");
+    if (!location || !REDIRECTS.includes(status)) return { status, header, text: (body && decodeText(body)) ?? "" };
     const next = parseKeyUrl(location, allowHttp, url);
     if (!next) throw failure(`the provider redirected to a URL that is ${NOT_HTTPS}`);
     url = next;
@@ -59,7 +51,7 @@ async function download(
 
 /** The URL that the issuer's discovery document gives as `member`. */
 export async function discover(
-  context: Pick<CacheContext, "fetch">,
+  context: Pick<CacheContext, "call">,
   location: KeyLocation,
   signal: AbortSignal,
   member: keyof typeof IN_PLACE_OF = "jwks_uri",
@@ -84,14 +76,14 @@ export async function discover(
   return url.href;
 }
 
-function lifetimeOf(headers: Headers, { ttl, minTtl, maxTtl }: CacheSettings): number | undefined {
-  const control = headers.get("cache-control");
-  if (control === null) return undefined;
+function lifetimeOf(header: Answer["header"], { ttl, minTtl, maxTtl }: CacheSettings): number | undefined {
+  const control = header("cache-control");
+  if (control === undefined) return undefined;
   const maxAge = /\bno-(?:cache|store)(?![=\w])/i.test(control)
     ? "0"
     : /(?:^|[\s,])max-age="?(\d+)/i.exec(control)?.[1];
   if (maxAge === undefined) return ttl;
-  const age = Math.max(0, Number(headers.get("age")) || 0);
+  const age = Math.max(0, Number(header("age")) || 0);
   return Math.min(maxTtl, Math.max(minTtl, Number(maxAge) - age || 0));
 }
 
@@ -132,8 +124,8 @@ async function fetchRecord(
     answer = await download(context, location, url, signal);
   }
 
-  const { status, headers, text } = answer;
-  const lifetime = lifetimeOf(headers, settings);
+  const { status, header, text } = answer;
+  const lifetime = lifetimeOf(header, settings);
   const stamp = {
     url,
     discoveredAt,
@@ -147,7 +139,7 @@ async function fetchRecord(
   if (isAbsent) return { ...stamp, set: NO_KEYS };
   if (status !== 200) throw failure(`the provider answered HTTP ${status}`);
   const set = await skipDamagedKeys(readKeySet(text, { published: true }), context.importKey);
-  return { ...stamp, etag: headers.get("etag") ?? undefined, set: requireKeys(set) };
+  return { ...stamp, etag: header("etag"), set: requireKeys(set) };
 }
 
 /** Asks the provider once, under one deadline. The error's message is safe to show. */

@@ -1,10 +1,10 @@
+import type { HttpCall } from "../../io/http-call.ts";
 import type { Log } from "../../io/log.ts";
 import { formatTime } from "../../token/time.ts";
 import type { KeyImporter } from "../forms/damage.ts";
 import type { KeySet, SkippedKey } from "../forms/key.ts";
 import type { Store } from "./store.ts";
 
-export type Fetch = (url: string, init?: RequestInit) => Promise<Response>;
 export type WaitUntil = (work: Promise<unknown>) => void;
 
 /** Finds this request's `waitUntil`, if it has one. A function, because looking can be slow and is seldom needed. */
@@ -23,7 +23,7 @@ export interface CacheSettings {
 export interface CacheContext {
   settings: CacheSettings;
   store: Store | undefined;
-  fetch: Fetch;
+  call: HttpCall;
   importKey: KeyImporter;
   now: () => number;
   log: Log;

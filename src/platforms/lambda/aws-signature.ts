@@ -42,5 +42,7 @@ export function signedHeaders(call: Call, credentials: Credentials, date: Date):
   const toSign = ["AWS4-HMAC-SHA256", time, scope.join("/"), sha256(request)].join("\n");
   const signature = hmac(scope.reduce<string | Buffer>(hmac, `AWS4${secretAccessKey}`), toSign).toString("hex");
   const authorization = `AWS4-HMAC-SHA256 Credential=${accessKeyId}/${scope.join("/")}, SignedHeaders=${names}, Signature=${signature}`;
-  return { ...headers, authorization };
+  // The HTTP client sets the same host, and fetch allows no other way.
+  const { host: _, ...rest } = headers;
+  return { ...rest, authorization };
 }

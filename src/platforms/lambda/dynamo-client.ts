@@ -1,9 +1,9 @@
 import { type Env, readVariable } from "../../config/load.ts";
 import { awsHost } from "../../io/aws-host.ts";
 import { withDeadline } from "../../io/deadline.ts";
+import { type Fetch, overFetch } from "../../io/http-call.ts";
 import { StoreFault } from "../../io/store-fault.ts";
-import type { Fetch } from "../../keys/cache/source.ts";
-import { readAll, sendRequest } from "../node/http-client.ts";
+import { nodeCall } from "../node/http-client.ts";
 import { type Credentials, signedHeaders } from "./aws-signature.ts";
 
 export interface DynamoOptions {
@@ -35,24 +35,13 @@ interface Reply {
 
 // Callers stop waiting by their own deadlines; this only frees the socket.
 const ABANDON_AFTER_SECONDS = 5;
+// An item has 400 KB, which JSON can spell at six times the length.
+const MAX_ANSWER_BYTES = 3_000_000;
 const CONDITION_FAILED = "ConditionalCheckFailedException";
-
-async function post(
-  url: URL,
-  init: { headers: Record<string, string>; signal: AbortSignal },
-  body: string,
-  fetch?: Fetch,
-): Promise<[status: number, text: string]> {
-  if (fetch) {
-    const response = await fetch(url.href, { ...init, method: "POST", body });
-    return [response.status, await response.text()];
-  }
-  const message = await sendRequest(url, { ...init, method: "POST" }, body);
-  return [message.statusCode ?? 0, (await readAll(message)).toString()];
-}
 
 export function dynamoTable(options: DynamoOptions): Table {
   const { table, env = process.env } = options;
+  const send = options.fetch ? overFetch(options.fetch) : nodeCall;
   const variable = (name: string): string | undefined =>
     (readVariable(env, name) ?? process.env[name]) as string | undefined;
 
@@ -77,11 +66,12 @@ export function dynamoTable(options: DynamoOptions): Table {
       { accessKeyId, secretAccessKey, sessionToken },
       new Date(),
     );
-    const [status, text] = await withDeadline(
+    const { status, body: answer } = await withDeadline(
       ABANDON_AFTER_SECONDS,
-      (signal) => post(url, { headers, signal }, body, options.fetch),
+      (signal) => send(url.href, { method: "POST", headers, body, signal, limit: () => MAX_ANSWER_BYTES }),
       () => new StoreFault("DynamoDB did not answer in time"),
     );
+    const text = answer ? Buffer.from(answer.buffer, answer.byteOffset, answer.length).toString() : "";
     const reply: Reply = text[0] === "{" ? JSON.parse(text) : { __type: `HTTP ${status}` };
     const exception = reply.__type?.split("#").at(-1) ?? (status === 200 ? undefined : `HTTP ${status}`);
     // Only the exception's name: AWS's message for a bad signature quotes the session token.

@@ -1,6 +1,6 @@
 import type { RevocationLog } from "../../revoke/log.ts";
-import { StoredLog } from "../../revoke/stored-log.ts";
-import { type DynamoOptions, dynamoTable } from "./dynamo-client.ts";
+import type { LogStorage } from "../../revoke/stored-log.ts";
+import { type DynamoOptions, dynamoTable, type Table } from "./dynamo-client.ts";
 
 const HEAD = "revocations:head";
 const PART = "revocations:part:";
@@ -14,10 +14,8 @@ function isAt(position: number): object {
   };
 }
 
-/** The revocation log in the key table. Like the key cache, it needs only GetItem and PutItem. */
-export function dynamoRevocations(options: DynamoOptions): RevocationLog {
-  const table = dynamoTable(options);
-  return new StoredLog({
+function storageIn(table: Table): LogStorage {
+  return {
     async getHead() {
       const item = await table.get(HEAD);
       return item && (item.head?.S ?? "");
@@ -34,5 +32,19 @@ export function dynamoRevocations(options: DynamoOptions): RevocationLog {
     // Emptied, and left for the table's TTL, which goes by AWS's clock.
     removePart: async (name) =>
       void (await table.put(PART + name, { expiresAt: { N: String(Math.floor(Date.now() / 1000)) } })),
-  });
+  };
+}
+
+/** The revocation log in the key table. Like the key cache, it needs only GetItem and PutItem. */
+export function dynamoRevocations(options: DynamoOptions): RevocationLog {
+  let log: Promise<RevocationLog> | undefined;
+  const open = (): Promise<RevocationLog> =>
+    (log ??= import("../../revoke/stored-log.ts").then(
+      ({ StoredLog }) => new StoredLog(storageIn(dynamoTable(options))),
+    ));
+  return {
+    read: async () => (await open()).read(),
+    append: async (...call) => (await open()).append(...call),
+    tidy: async (...call) => (await open()).tidy(...call),
+  };
 }

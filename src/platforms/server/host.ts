@@ -37,7 +37,7 @@ export function createServerHost(tunnels: Set<Tunnel>): Host {
     clientAddress: (request) => exchangeOf(request).incoming.socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, ""),
     send: sendWithNodeHttp,
     // The adapter would add a content type, and print a stack trace whenever an origin broke off.
-    relay(request, body, { status = 200, headers }) {
+    relay(request, { body, status, headers }) {
       const { outgoing } = exchangeOf(request);
       outgoing.writeHead(status, [...headers].flat()).flushHeaders();
       // A failure has closed both ends, which is all that can be done.

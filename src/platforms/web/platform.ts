@@ -1,5 +1,6 @@
 import { readVariable } from "../../config/load.ts";
 import type { Platform } from "../../core/core.ts";
+import { overGlobalFetch } from "../../io/http-call.ts";
 import { sha256, webCryptoBackend } from "./crypto.ts";
 import { type DurableNamespace, durableLog } from "./durable-log.ts";
 import { type KvNamespace, kvStore } from "./kv-store.ts";
@@ -7,6 +8,7 @@ import { type KvNamespace, kvStore } from "./kv-store.ts";
 export const webPlatform: Platform = {
   backend: webCryptoBackend,
   sha256,
+  call: overGlobalFetch,
   revocationsIn: (env) => {
     const namespace = readVariable(env, "JOTGATE_REVOCATIONS");
     return namespace ? durableLog(namespace as DurableNamespace) : undefined;

@@ -1,5 +1,5 @@
 import { JotgateError } from "../../base/errors.ts";
-import { StoreFault } from "../../io/store-fault.ts";
+import { isStoreFault, StoreFault } from "../../io/store-fault.ts";
 import { type LogStorage, StoredLog } from "../../revoke/stored-log.ts";
 import { encodeState, type LogCall } from "../web/log-wire.ts";
 
@@ -49,7 +49,7 @@ export class RevocationLog {
       return new Response(encodeState(state, call.held));
     } catch (error) {
       if (error instanceof JotgateError) return new Response(error.message, { status: error.status });
-      return new Response(error instanceof StoreFault ? error.message : "its storage failed", { status: 503 });
+      return new Response(isStoreFault(error) ? error.message : "its storage failed", { status: 503 });
     }
   }
 

@@ -8,6 +8,7 @@ import { buildApp } from "../../http/app.ts";
 import { problemResponse } from "../../http/problem.ts";
 import { workersHost } from "../web/host.ts";
 import { webPlatform } from "../web/platform.ts";
+import { warmUp } from "./warm-up.ts";
 
 export interface Worker {
   fetch(
@@ -41,6 +42,7 @@ export function createWorker<const Given = ImportedConfig | ConfigSource>(
   config?: ConfigArgument<Given>,
   options: Options = {},
 ): Worker {
+  warmUp();
   let instance: Instance | undefined;
 
   function instanceFor(env: Env = {}): Instance {

@@ -1,6 +1,5 @@
 import { JotgateError } from "../../base/errors.ts";
 import { MAX_TOKEN_LENGTH, MAX_VALUES_BESIDE_BIG_INTEGERS } from "../../base/limits.ts";
-import { readLimited } from "../../io/bytes.ts";
 import { withDeadline } from "../../io/deadline.ts";
 import { whyUnreachable } from "../../io/network-fault.ts";
 import { decodeText } from "../../io/text.ts";
@@ -21,7 +20,7 @@ function failure(reason: string): JotgateError {
 export function introspectionEndpoint(spec: IssuerSpec, context: CacheContext): (token: string) => Promise<JsonObject> {
   const { issuer, discoveryUrl, allowHttp, introspection } = spec;
   const { clientId = "", clientSecret = "", url: configured } = introspection ?? {};
-  const { fetch, settings, log } = context;
+  const { call, settings, log } = context;
   // RFC 6749 2.3.1 has both form-encoded first.
   const credentials = [clientId, clientSecret].map((text) => encodeURIComponent(text.toWellFormed())).join(":");
   const headers = {
@@ -40,10 +39,13 @@ export function introspectionEndpoint(spec: IssuerSpec, context: CacheContext): 
       "introspection_endpoint",
     );
     const body = `token=${encodeURIComponent(token)}&token_type_hint=access_token`;
-    // A redirect would take the token and our secret elsewhere.
-    const response = await fetch(url, { method: "POST", headers, body, signal, redirect: "manual" });
-    const { status } = response;
-    const bytes = await readLimited(response, MAX_TOKEN_LENGTH);
+    const { status, body: bytes } = await call(url, {
+      method: "POST",
+      headers,
+      body,
+      signal,
+      limit: () => MAX_TOKEN_LENGTH,
+    });
     if (status === 404) url = configured;
     if (status === 401 || status === 403) throw failure(`it answered HTTP ${status}; check clientId and clientSecret`);
     if (status !== 200) throw failure(`it answered HTTP ${status}`);

@@ -186,11 +186,14 @@ onEveryFront((platform) => {
   test("a dead origin is 502 and a slow one 504", async () => {
     const dead = await deploy({}, { origin: `http://127.0.0.1:${await freePort()}` });
     expect((await dead.request("/", { token })).json).toMatchObject({ status: 502, code: "origin_unreachable" });
-    origin.respond = () => {};
+    const abandoned = new Promise((resolve) => {
+      origin.respond = (_, response) => response.on("close", resolve);
+    });
     expect((await (await deploy({}, { timeout: 0.2 })).request("/", { token })).json).toMatchObject({
       status: 504,
       code: "origin_timeout",
     });
+    await abandoned;
   });
 
   test("our routes move under /.jotgate", async () => {

@@ -17,6 +17,6 @@ test.each([
     datetime: "20270115T080000Z",
     allHeaders: true,
   }).sign();
-  const { host: _, ...ours } = signedHeaders({ ...call, url: new URL(url) }, credentials, new Date(1_800_000_000_123));
+  const ours = signedHeaders({ ...call, url: new URL(url) }, credentials, new Date(1_800_000_000_123));
   expect(ours).toEqual(Object.fromEntries(theirs.headers));
 });
