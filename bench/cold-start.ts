@@ -1,10 +1,11 @@
 import { execFile } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { request } from "node:http";
+import { resolve } from "node:path";
 import { promisify } from "node:util";
-import { buildSync } from "esbuild";
 import { createVerifier } from "jotgate";
 import { dynamoStore } from "jotgate/lambda";
+import plugin from "../deploy/serverless-plugin.cjs";
 import { startDynamoDb } from "../scripts/dynamodb.ts";
 import { AUDIENCE, createFixture, ISSUER } from "./fixture.ts";
 import { interleave, type Round, ratio, report, rounds } from "./measure.ts";
@@ -13,13 +14,13 @@ import { startTlsServer } from "./tls.ts";
 const FOLDER = "build/bench";
 
 /** Milliseconds from the start of a new process to its first verdict, bundled as the Serverless plugin does it. */
-function coldStart(name: string, source: string, event: object, env: Record<string, string>): Round {
-  const options = { bundle: true, minify: true, platform: "node", target: "es2024", format: "cjs" } as const;
-  buildSync({ ...options, stdin: { contents: source, resolveDir: "." }, outfile: `${FOLDER}/${name}.cjs` });
+async function coldStart(name: string, source: string, event: object, env: Record<string, string>): Promise<Round> {
+  writeFileSync(`${FOLDER}/${name}.js`, source);
+  await plugin.bundle([resolve(`${FOLDER}/${name}.js`)], `${FOLDER}/lambda`);
   const runner = `${FOLDER}/run-${name}.cjs`;
   writeFileSync(
     runner,
-    `require("./${name}.cjs").handler(${JSON.stringify(event)}).then(({ isAuthorized, statusCode }) => {
+    `require("./lambda/${name}.js").handler(${JSON.stringify(event)}).then(({ isAuthorized, statusCode }) => {
       const elapsed = process.uptime() * 1000;
       require("node:fs").writeSync(1, "\\n" + ((isAuthorized || statusCode === 200) && elapsed));
       process.exit();
@@ -71,18 +72,23 @@ export async function cold(): Promise<void> {
     ${prepare}
     export const handler = async (event) => ({ isAuthorized: true, context: await verifier.verify(event.headers.authorization.slice(7)) });`;
   const figures = await interleave(rounds(101), {
-    "empty handler": coldStart("empty", "export const handler = async () => ({ isAuthorized: true });", event, env),
-    "aws-jwt-verify, https key URL": coldStart("aws", theirs(""), event, env),
-    "jotgate, https key URL": coldStart("url", ours("createAuthorizer", remote), event, env),
-    "jotgate, DynamoDB over https": coldStart("dynamodb", ours("createAuthorizer", stored), event, withTable),
-    "aws-jwt-verify, static key": coldStart(
+    "empty handler": await coldStart(
+      "empty",
+      "export const handler = async () => ({ isAuthorized: true });",
+      event,
+      env,
+    ),
+    "aws-jwt-verify, https key URL": await coldStart("aws", theirs(""), event, env),
+    "jotgate, https key URL": await coldStart("url", ours("createAuthorizer", remote), event, env),
+    "jotgate, DynamoDB over https": await coldStart("dynamodb", ours("createAuthorizer", stored), event, withTable),
+    "aws-jwt-verify, static key": await coldStart(
       "aws-static",
       theirs(`verifier.cacheJwks(${JSON.stringify({ keys: [jwk] })});`),
       event,
       env,
     ),
-    "jotgate, static key": coldStart("static", ours("createAuthorizer", config), event, env),
-    "API handler, DynamoDB over https": coldStart("api", ours("createHandler", stored), event, withTable),
+    "jotgate, static key": await coldStart("static", ours("createAuthorizer", config), event, env),
+    "API handler, DynamoDB over https": await coldStart("api", ours("createHandler", stored), event, withTable),
   });
   report("Process start to first verdict (milliseconds)", figures);
   const [, peer, byUrl, byTable, staticPeer, byStatic] = Object.values(figures) as [

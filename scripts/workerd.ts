@@ -13,6 +13,9 @@ interface WorkerdOptions {
   compatibilityDate?: string;
   /** Drops what the Worker logs. */
   isQuiet?: boolean;
+  /** A folder in which KV and the Durable Object outlive this workerd. */
+  persistIn?: string;
+  inspectorPort?: number;
 }
 
 function shippedDate(): string | undefined {
@@ -22,7 +25,14 @@ function shippedDate(): string | undefined {
 /** workerd on loopback, with the bindings and compatibility date of wrangler.toml. It contacts nothing. */
 export async function startWorkerd(
   script: string,
-  { bindings = {}, port = 0, compatibilityDate = shippedDate(), isQuiet }: WorkerdOptions = {},
+  {
+    bindings = {},
+    port = 0,
+    compatibilityDate = shippedDate(),
+    isQuiet,
+    persistIn,
+    inspectorPort,
+  }: WorkerdOptions = {},
 ): Promise<{ url: string; miniflare: Miniflare }> {
   const worker = {
     modules: true,
@@ -38,6 +48,8 @@ export async function startWorkerd(
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
       ...worker,
+      inspectorPort,
+      resourcePersistencePath: persistIn,
       ...(isQuiet && { handleStructuredLogs: () => undefined }),
       host: "127.0.0.1",
       port,
