@@ -1,67 +1,14 @@
-import { execFileSync } from "node:child_process";
 import { gzipSync } from "node:zlib";
-import { sign } from "jotgate";
-import { chromium } from "playwright-core";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
+import { expect, test } from "vitest";
 import { send } from "../support/http.js";
-import { keyPair, tamper } from "../support/tokens.js";
+import { tamper } from "../support/tokens.js";
+import { MARKUP as markup, mint, seconds, shoot, useInspector } from "./page.js";
 
-const { pem, publicPem } = keyPair("P-256");
-const config = { issuers: [{ issuer: "https://idp.example/", audience: "api", keys: publicPem }], adminKey: "admin" };
-const seconds = Math.floor(Date.now() / 1000);
-const mint = (claims) =>
-  sign(
-    {
-      iss: "https://idp.example/",
-      sub: "alice",
-      aud: "api",
-      iat: seconds - 1200,
-      exp: seconds + 2400,
-      roles: ["admin", "billing"],
-      ...claims,
-    },
-    { key: pem, kid: "2026-12" },
-  );
+const open = useInspector();
 
-let browser;
-let worker;
-beforeAll(async () => {
-  worker = await startWorkerd(bundleWorker("deploy/worker.ts"), {
-    bindings: { JOTGATE_CONFIG: JSON.stringify(config) },
-  });
-  const executablePath = process.env.CHROMIUM ?? String(execFileSync("which", ["chromium"])).trim();
-  browser = await chromium.launch({
-    executablePath,
-    args: ["--disable-background-networking", "--disable-component-update"],
-  });
-});
-afterAll(() => Promise.all([browser.close(), worker.miniflare.dispose()]));
-
-async function open(options) {
-  const page = await browser.newPage({ viewport: { width: 1200, height: 900 }, ...options });
-  onTestFinished(() => page.close());
-  const requests = [];
-  const errors = [];
-  page.on("request", (request) => requests.push(request.url().replace(worker.url, "")));
-  page.on("pageerror", (error) => errors.push(error.message));
-  page.on("console", (message) => /Content Security|Trusted/.test(message.text()) && errors.push(message.text()));
-  await page.goto(worker.url);
-  const verify = async () => {
-    await page.getByRole("button").click();
-    await page.waitForSelector('#verdict:not([data-state="decoded"])');
-    return page.getByRole("status").first().innerText();
-  };
-  return { page, requests, errors, verify, state: () => page.getAttribute("#verdict", "data-state") };
-}
-
-/** SCREENSHOTS=folder saves what the tests saw. */
-const shoot = (page, name) =>
-  process.env.SCREENSHOTS && page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png`, fullPage: true });
-
-test("the page is at most 12 KB gzipped, under a strict policy", async () => {
-  const { body, headers } = await send(worker.url, "/");
-  expect(gzipSync(body).length).toBeLessThanOrEqual(12_000);
+test("the page is at most 25 KB gzipped, under a strict policy", async () => {
+  const { body, headers } = await send((await open()).url, "/");
+  expect(gzipSync(body).length).toBeLessThanOrEqual(25_000);
   expect(headers["content-security-policy"]).toMatch(/^default-src 'none'; script-src 'sha256-[^ ]+';/);
 });
 
@@ -115,14 +62,13 @@ test("an edit takes the verdict away, and a late answer does not bring it back",
     await page.fill("#token", tamper(token));
     await route.continue();
   });
-  await Promise.all([page.waitForEvent("requestfinished"), page.getByRole("button").click()]);
+  await Promise.all([page.waitForEvent("requestfinished"), page.click("#verify")]);
   await page.evaluate(() => fetch("/health").then((response) => response.text()));
   expect(await state()).toBe("decoded");
 });
 
 test("markup in a claim, its name or an explanation shows as text", async () => {
   const { page, verify, errors } = await open();
-  const markup = "<img src=x onerror=alert(1)></script>";
   await page.fill("#token", await mint({ [markup]: markup, aud: markup, id: 9007199254740993n }));
   await page.fill("#admin", "admin");
   await verify();

@@ -45,20 +45,23 @@ const ANSWERS = {
       ),
     },
   ),
-  Keys: shape({
-    issuers: listOf(
-      shape(
-        {
-          issuer: string,
-          source,
-          kids: listOf(string),
-          keys: listOf(shape({ algorithms: listOf(string) }, { kid: string, certificateExpiresAt: string })),
-          skipped: listOf(shape({ reason: string }, { kid: string })),
-        },
-        { url: string, age: number, secondsLeft: number, lastError: shape({ message: string, at: string }) },
+  Keys: shape(
+    {
+      issuers: listOf(
+        shape(
+          {
+            issuer: string,
+            source,
+            kids: listOf(string),
+            keys: listOf(shape({ algorithms: listOf(string) }, { kid: string, certificateExpiresAt: string })),
+            skipped: listOf(shape({ reason: string }, { kid: string })),
+          },
+          { url: string, age: number, secondsLeft: number, lastError: shape({ message: string, at: string }) },
+        ),
       ),
-    ),
-  }),
+    },
+    { warnings: listOf(shape({ place: string, detail: string })) },
+  ),
   Token: shape({ access_token: string, token_type: { const: "Bearer" }, expires_in: number }),
   Jwks: shape({ keys: listOf(shape({ kty: string, kid: string }, { alg: string })) }),
   Discovery: shape({ issuer: string, jwks_uri: string }),

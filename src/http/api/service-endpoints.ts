@@ -21,11 +21,16 @@ const inspectorEndpoint: Endpoint = {
     }),
 };
 
-export function serviceEndpoints({ keys, settings }: Core): Endpoint[] {
+export function serviceEndpoints({ keys, settings, warnings }: Core): Endpoint[] {
   const servers = [{ url: settings.proxy ? PROXY_PREFIX : "/" }];
   return [
     { path: "/health", methods: GET, handle: () => jsonResponse({ status: "ok" }) },
-    { path: "/keys", methods: GET, admin: true, handle: async () => jsonResponse({ issuers: await keys.status() }) },
+    {
+      path: "/keys",
+      methods: GET,
+      admin: true,
+      handle: async () => jsonResponse({ issuers: await keys.status(), warnings }),
+    },
     {
       path: "/keys/refresh",
       methods: POST,
