@@ -75,7 +75,7 @@ Example:\n  jotgate verify --issuer https://idp.example/ --audience api < token.
 };
 
 export const explainCommand: Command = {
-  summary: "run every check on a token, and say what to mend",
+  summary: "run every check on a token, and say what to fix",
   help: `jotgate explain [TOKEN] [options]
 
   --path PATH             also apply the route rules for this path

@@ -38,8 +38,8 @@ export const TRUST_HELP = `Whom to trust (by default JOTGATE_CONFIG, JOTGATE_ISS
   --config FILE           a config file; or else:
   --issuer, --iss ISS     the exact iss; alone, it finds the keys by discovery
   --audience, --aud AUD   an accepted aud; may be repeated
-  --any-issuer            waive the iss check
-  --any-audience          waive the aud check
+  --any-issuer            skip the iss check
+  --any-audience          skip the aud check
   --allow-no-exp          accept a token that never expires
   --leeway TIME           the clock difference to allow; 30s by default
   --jwks-uri URL          where the keys are published
@@ -62,7 +62,7 @@ export async function secretOptions(flags: Flags<typeof KEY_FLAGS>): Promise<obj
 async function configFromFlags(flags: TrustFlags): Promise<object> {
   for (const name of ["issuer", "audience"] as const) {
     if ((flags[name] === undefined) === (flags[`any-${name}`] === undefined)) {
-      throw misuse(`Give either --${name}, or --any-${name} to waive that check.`);
+      throw misuse(`Give either --${name}, or --any-${name} to skip that check.`);
     }
   }
   const { issuer = false, audience = false, key } = flags;

@@ -67,8 +67,8 @@ const sharedEntries = {
 
 const plainIssuer = object({
   /** The exact iss claim. false takes every token that no other entry does. */
-  issuer: v.union([text, v.literal(false)], "must be a string, or false to waive the check"),
-  /** The accepted aud values. false waives the check. */
+  issuer: v.union([text, v.literal(false)], "must be a string, or false to skip the check"),
+  /** The accepted aud values. false skips the check. */
   audience: audienceOrWaiver,
   ...sharedEntries,
   ...keyEntries,

@@ -43,7 +43,7 @@ function warnOfLifetimes({ signing, issuers = [] }: Settings, maxLifetime: numbe
     if (!("requireExp" in entry) || entry.requireExp !== false || entry.maxAge !== undefined) continue;
     warn(
       `config.issuers[${index}].requireExp`,
-      "With revocation, a token that never expires is refused. Give this entry a maxAge.",
+      "With revocation, a token that never expires is refused. Give this issuer a maxAge.",
     );
   }
 }

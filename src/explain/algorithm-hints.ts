@@ -24,12 +24,12 @@ export function algorithmHint(alg: unknown, { spec, algorithms }: Issuer): strin
     const taken = mayBeSecrets
       ? ' 32 bytes of base64 under "keys" are read as an Ed25519 public key, never as a secret.'
       : "";
-    return `The token is signed with a shared secret, and the entry has none. Give it as "secret", where the entry takes one.${taken}`;
+    return `The token is signed with a shared secret, and the config has none for its issuer. Give it as "secret", unless a preset rules that out.${taken}`;
   }
   if (!usesSecret(alg) && algorithms.every(usesSecret) && !spec.algorithms) {
-    return 'The token is signed with a private key, and the entry has only secrets. Add "jwksUri", "discoveryUrl" or "keys".';
+    return 'The token is signed with a private key, and the config has only secrets for its issuer. Add "jwksUri", "discoveryUrl" or "keys".';
   }
   return spec.algorithms
-    ? `The entry's "algorithms", or its preset, leaves ${alg} out. An ordinary entry can list it.`
-    : `None of the entry's "keys" is for ${alg}. Add the issuer's current key.`;
+    ? `The issuer's "algorithms", or its preset, leaves ${alg} out. An issuer without a preset can list it.`
+    : `None of the "keys" in the config is for ${alg}. Add the issuer's current key.`;
 }

@@ -37,16 +37,16 @@ const OTHER_FORM_HINTS: Record<string, string> = {
     "Check that decryption.keys has the private key for this alg and kid. For Auth.js, check the secret, and that token names a cookie of your own.",
   algorithm_refused: "Have the issuer sign the token before it encrypts it.",
   token_inactive: "Get a new token. Some providers also say this when the asking client may not see the token.",
-  introspection_unavailable: "This is no fault of the token's. Check the entry's introspection settings.",
+  introspection_unavailable: "The token is not at fault. Check the issuer's introspection settings.",
   dpop_invalid:
-    "Only the gate, or explain with a proof, method and URL, can check DPoP. Behind a proxy that hides the public address, set resource.url.",
+    "DPoP can be checked only with a request: give explain a proof, a method and a URL. Behind a proxy that hides the public address, set resource.url.",
 };
 const REVOCATION_HINTS: Record<string, string> = {
-  token_revoked: "Sign in again. If it was a mistake, jotgate revoke --lift takes the entry back.",
+  token_revoked: "Sign in again. If it was a mistake, jotgate revoke --lift undoes the revocation.",
   claim_invalid:
     "Raise revocation.maxLifetime to the longest lifetime of your tokens, or have the issuer shorten them.",
   revocations_unavailable:
-    "This is no fault of the token's. Check the Durable Object's binding, or the table and its permissions.",
+    "The token is not at fault. Check the Durable Object's binding, or the table and its permissions.",
 };
 
 function formatHint(code: string | undefined, text: string | undefined): string | undefined {
@@ -63,7 +63,7 @@ function formatHint(code: string | undefined, text: string | undefined): string 
     return 'A word stands before the token. In a header, a token location\'s "scheme" accepts it.';
   if (text.includes("eyJ") || text.startsWith("base64-"))
     return "Other text surrounds or encodes the token. Give the token alone.";
-  return 'This looks like an opaque token, which only its issuer can check. Give its entry "introspection", or ask the provider for a JWT.';
+  return 'This looks like an opaque token, which only its issuer can check. Set "introspection" for that issuer, or ask the provider for a JWT.';
 }
 
 function nearMissHint(claim: string, { expected, actual }: Outcome): string | undefined {
@@ -107,7 +107,7 @@ function isIdToken({ payload }: TokenContent): boolean {
 function signatureHint(code: string, issuer: Issuer | undefined): string | undefined {
   const { keys, secret } = issuer?.spec ?? {};
   if (code === "keys_unavailable")
-    return "This is no fault of the token's. jotgate check shows each issuer's key URL and its error.";
+    return "The token is not at fault. jotgate check shows each issuer's key URL and its error.";
   if (code !== "key_not_found" && code !== "signature_invalid") return undefined;
   if (keys || secret)
     return `The issuer may sign with another key now. "${keys ? "keys" : "secret"}" takes a list during a rotation.`;

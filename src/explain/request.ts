@@ -72,7 +72,7 @@ export async function explainRequest(
     throw new JotgateError("request_invalid", "The routes depend on the host, so give a host beside the path.");
   }
   if (proof !== undefined && !gate.dpop)
-    throw new JotgateError("request_invalid", 'A proof was given, and no entry has "dpop".');
+    throw new JotgateError("request_invalid", 'A proof was given, and no issuer in the config has "dpop".');
   const request: GateRequest = {
     method: method.toUpperCase(),
     ...splitTarget(path),

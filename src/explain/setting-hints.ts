@@ -9,7 +9,7 @@ export function settingHint(name: string, { spec, isOwn }: Issuer): string | und
   if (isOwn) return name === "aud" ? "If this token should pass, change signing.audience." : undefined;
   const isUsersOwn = Object.keys(spec.claims ?? {}).some((path) => name === `claim ${path}`);
   const setting = isUsersOwn ? "claims" : (spec.settings?.[name] ?? SETTINGS[name]);
-  return setting ? `If this token should pass, change the entry's ${setting}.` : undefined;
+  return setting ? `If this token should pass, change its issuer's ${setting} in the config.` : undefined;
 }
 
 export function issuerHint(iss: unknown, issuers: readonly Issuer[]): string {

@@ -48,7 +48,7 @@ export function warnOfRoutes(routes: Routes, warn: Warn): void {
     if (pattern.methods?.some((method) => !METHODS.has(method))) {
       warn(
         `${place}.methods`,
-        "One of these is not a known HTTP method, so requests pass this route by. Correct it, or leave methods out to mean all.",
+        "One of these is not a known HTTP method, so this route does not match it. Correct it, or leave methods out to mean all.",
       );
     }
     const loginFault = whyLoginFails(routes, pattern);

@@ -56,7 +56,7 @@ export class TokenLocations {
     this.headerNames = locations.flatMap(({ header }) => header?.toLowerCase() ?? []);
     this.#places = locations.map((location) => placeOf(location, this.#takesDpop));
     if (this.#takesDpop && !this.headerNames.includes("authorization")) {
-      throw configError("config.token", "must list the Authorization header, because an entry has dpop");
+      throw configError("config.token", "must list the Authorization header, because an issuer has dpop");
     }
     this.#hasOwnSchemes = locations.some(({ scheme }) => scheme !== undefined);
   }
@@ -75,7 +75,7 @@ export class TokenLocations {
     const hasAuthorization = Boolean(request.header("authorization"));
     let message = "The request has no token.";
     if (/^dpop /i.test(request.header("authorization") ?? ""))
-      message = 'The token is under the DPoP scheme, and no entry of the config has "dpop".';
+      message = 'The token is under the DPoP scheme, and no issuer in the config has "dpop".';
     else if (this.headerNames.some((name) => request.header(name))) {
       const fault = this.#hasOwnSchemes
         ? "The token's header is in no accepted form"

@@ -53,7 +53,7 @@ function faultsOf(issue: Issue, above: readonly unknown[], root: string): (Fault
 
   let problem = issue.message;
   if (problem === "is required" && /^issuers,\d+,(?:issuer|audience)$/.test(steps.join())) {
-    problem += " (without a preset, false waives the check)";
+    problem += " (without a preset, false skips the check)";
   }
   if (issue.type === "picklist" && typeof issue.input === "string") {
     problem += didYouMean(suggest(issue.input, issue.expected?.match(/[\w-]+/g) ?? []));

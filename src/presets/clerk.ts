@@ -22,7 +22,7 @@ export const clerk = definePreset({
   options: () => ({
     /** The Frontend API's host name, such as clerk.example.com. */
     domain: host,
-    /** The origins of your pages, compared with azp. false waives the check. */
+    /** The origins of your pages, compared with azp. false skips the check. */
     authorizedParties: v.union([names, v.literal(false)]),
   }),
   entries: ({ domain, authorizedParties }) => [

@@ -33,7 +33,7 @@ export const names = oneOrMany(text);
 export const optionalNames = v.optional(names);
 export const audienceOrWaiver = v.union(
   [text, list(text), v.literal(false)],
-  "must be a string, a list of strings, or false to waive the check",
+  "must be a string, a list of strings, or false to skip the check",
 );
 export const oneSecret = deferred(() => v.union([text, v.custom<KeyObject>(isKeyObject)], "must be a string"));
 export const secrets = deferred(() =>

@@ -36,8 +36,9 @@ function issuersNamed(all: readonly Issuer[], { issuer: name, place }: Entry): I
   const named = all.filter((issuer) => name === undefined || issuer.name === name);
   const places = new Set(named.map((issuer) => issuer.place));
   if (name === undefined && places.size !== 1)
-    refuse(`${place}.issuer`, "is required, unless the config has exactly one entry and no signing beside it");
-  if (places.size === 0) refuse(`${place}.issuer`, 'names no entry; give its "name", or its issuer if it has none');
+    refuse(`${place}.issuer`, "is required, unless the config trusts exactly one issuer, counting signing as one");
+  if (places.size === 0)
+    refuse(`${place}.issuer`, 'is not one of the config\'s issuers; give its "name", or its issuer if it has none');
   const tenants = new Set(named.flatMap(({ place, spec }) => (spec.tenant ? `${place} ${spec.tenant}` : [])));
   return all.filter((issuer) => named.includes(issuer) || tenants.has(`${issuer.place} ${issuer.spec.tenant}`));
 }

@@ -70,7 +70,7 @@ export function keysFor(spec: IssuerSpec, setting: KeySetting): IssuerKeys {
   if (spec.secretEncoding && !secret) throw configError(`${place}.secretEncoding`, "needs a secret");
   const hasUrl = given.length === 0 ? !secret : spec.keys === undefined && !verifySignature;
   if (spec.allowHttp && !hasUrl && !spec.introspection)
-    warn(`${place}.allowHttp`, "This entry fetches no keys, so it does nothing. Remove it.");
+    warn(`${place}.allowHttp`, "No keys are fetched for this issuer, so it does nothing. Remove it.");
 
   if (verifySignature) {
     if (!spec.algorithms) throw configError(`${place}.algorithms`, "is required with verifySignature");

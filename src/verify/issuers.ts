@@ -37,7 +37,7 @@ export function buildIssuer(spec: IssuerSpec, { possible, ...sources }: IssuerKe
   const algorithms = spec.algorithms
     ? expandFamilies(spec.algorithms).filter((name) => possible.includes(name))
     : possible;
-  if (algorithms.length === 0) throw configError(`${place}.algorithms`, "none fits this entry's keys; leave it out");
+  if (algorithms.length === 0) throw configError(`${place}.algorithms`, "none fits this issuer's keys; leave it out");
   const checks = atPlace(`${place}.claims`, () => claimChecks(spec));
   return {
     name: spec.name ?? (spec.issuer || "default"),

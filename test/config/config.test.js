@@ -16,7 +16,7 @@ test.each([
   [{ issuers: {} }, "config.issuers: must be a list"],
   [
     { issuers: [{ issuer: "a", secret: SECRET }] },
-    "config.issuers[0].audience: is required (without a preset, false waives",
+    "config.issuers[0].audience: is required (without a preset, false skips",
   ],
   [withEntry({ audience: [] }), "config.issuers[0].audience: must not be empty"],
   [withEntry({ leeway: "a while" }), "config.issuers[0].leeway: must be a number of seconds"],

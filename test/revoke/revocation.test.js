@@ -216,7 +216,7 @@ onPlatforms((platform) => {
       [{}, "[1]: needs exactly one"],
       [{ issuer, jti: "a", sub: "a" }, "[1]: needs exactly one"],
       [{ sub: "a" }, "[1].issuer: is required"],
-      [{ issuer: "nobody", sub: "a" }, "[1].issuer: names no entry"],
+      [{ issuer: "nobody", sub: "a" }, "[1].issuer: is not one of the config"],
       [{ issuer, subject: "a" }, "[1].subject: is unknown"],
       [{ issuer, sub: "" }, "[1].sub"],
       [{ issuer, sub: "a".repeat(513) }, "[1].sub: must have at most 512"],

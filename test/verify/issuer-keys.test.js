@@ -137,7 +137,7 @@ test.each([
   ['must write "HS256"', {}, async () => (await mint()).replace(/^[^.]+/, XML_HEADER)],
   ["only secrets", {}, () => mint({}, { key: rsa.pem })],
   ["as text", { claims: { ".level": 3 } }, () => mint({ level: "3" })],
-  ["the entry's audience", {}, () => mint({ aud: "other" })],
+  ["its issuer's audience", {}, () => mint({ aud: "other" })],
 ])("explain says: %s", async (words, entry, token) => {
   const { valid, checks } = await verifierFor(entry).explain(await token());
   expect([valid, checks.map(({ hint }) => hint).join()]).toEqual([false, expect.stringContaining(words)]);

@@ -3,7 +3,7 @@ import { relativeTime } from "../../token/time.ts";
 
 export function keyName(type: string, kid: string | undefined): string {
   const kind = { oct: "secret", RSA: "RSA key", Ed25519: "Ed25519 key" }[type] ?? `${type} key`;
-  return kid === undefined ? `${kind} with no id` : `${kind} “${kid}”`;
+  return kid === undefined ? kind : `${kind} “${kid}”`;
 }
 
 export function keyOrigin({
