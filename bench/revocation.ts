@@ -59,14 +59,15 @@ async function warmOnNode({ config, token }: Fixture, count: number): Promise<vo
 async function coldOnDynamoDb({ config, token }: Fixture, count: number): Promise<void> {
   const { env, close } = await startDynamoDb("keys");
   await fill(dynamoRevocations({ table: "keys", env }), count);
-  const contents = `import http from "node:http";
-    import { createVerifier } from "jotgate";
+  const contents = `import { createVerifier } from "jotgate";
     import { dynamoRevocations, dynamoStore } from "jotgate/lambda";
     const [config, token] = ${JSON.stringify([config, token])};
     const held = () => { gc(); gc(); const { heapUsed, arrayBuffers } = process.memoryUsage(); return heapUsed + arrayBuffers; };
     await dynamoStore({ table: "keys" }).get("keys");
     await createVerifier(config).verify(token);
     let [open, rounds, reads] = [0, 0, 0];
+    // An import of node:http would load Node's fetch, and the reads would go through that, uncounted.
+    const http = process.getBuiltinModule("node:http");
     const { request } = http;
     http.request = (...call) => { reads++; if (open++ === 0) rounds++; return request(...call).on("response", () => open--); };
     const verifier = createVerifier(config, { revocations: dynamoRevocations({ table: "keys" }) });
@@ -89,6 +90,7 @@ async function coldOnDynamoDb({ config, token }: Fixture, count: number): Promis
     runs.push(JSON.parse(stdout));
   }
   close();
+  if (runs.some(([rounds]) => !rounds)) throw new Error("The reads were not counted");
   const names = ["rounds of reads", "reads", "CPU for them, ms", "memory held, MB"];
   report(
     `A cold instance on DynamoDB, ${count} revocations`,

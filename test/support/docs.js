@@ -2,7 +2,10 @@ import { globSync, readFileSync } from "node:fs";
 
 export const DOC_FILES = ["README.md", "CONTRIBUTING.md", ...globSync(["docs/*.md", "functions/**/README.md"])];
 
-export function codeBlocks(file, language) {
+export function allCodeBlocks(file) {
   const blocks = readFileSync(file, "utf8").matchAll(/^```(\w*)\n(.*?)^```/gms);
-  return [...blocks].filter((block) => block[1] === language).map((block) => block[2]);
+  return [...blocks].map(([, language, text]) => ({ language, text }));
 }
+
+export const codeBlocks = (file, language) =>
+  allCodeBlocks(file).flatMap((block) => (block.language === language ? block.text : []));

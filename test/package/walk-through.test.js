@@ -1,0 +1,99 @@
+// Types what the README and the getting-started page say, in an empty folder. Only the ports and the provider differ.
+import { existsSync, globSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { allCodeBlocks, codeBlocks } from "../support/docs.js";
+import { freePort, send } from "../support/http.js";
+import { USER_ENV } from "../support/packed.js";
+import { eventually, mustRun, startProcess, useFolder } from "../support/process.js";
+import { startProvider } from "../support/provider.js";
+
+vi.setConfig({ testTimeout: 600_000 });
+
+const root = useFolder();
+const env = { ...USER_ENV, npm_config_prefer_offline: "true" };
+const KEEPS_RUNNING = / +# leave it running/;
+const FILE_FOR = { js: "origin.mjs", json: "jotgate.config.json" };
+
+async function emptyFolder(name) {
+  const cwd = join(root, name);
+  mkdirSync(cwd);
+  await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", cwd]);
+  const [gatePort, originPort] = [await freePort(), await freePort()];
+  const withPorts = (text) =>
+    text
+      .replace(/\b8787\b/g, gatePort)
+      .replace(/\b9000\b/g, originPort)
+      .replace("jotgate serve", `$& --port ${gatePort}`);
+  return {
+    cwd,
+    gate: `http://127.0.0.1:${gatePort}`,
+    save: (file, text) => writeFileSync(join(cwd, file), withPorts(text)),
+    type: (text, more) => mustRun("sh", ["-ec", withPorts(text)], { cwd, env: { ...env, ...more } }),
+    async start(text) {
+      const server = startProcess("sh", ["-c", withPorts(text)], { cwd, env });
+      onTestFinished(server.stop);
+      const url = `http://127.0.0.1:${text.includes("jotgate") ? gatePort : originPort}`;
+      await eventually(() => send(url, "/").catch(() => Promise.reject(new Error(server.output))));
+      return server;
+    },
+  };
+}
+
+test("getting started gives 200, 401 and 403, and then a Worker that builds", async () => {
+  const { cwd, save, type, start } = await emptyFolder("getting-started");
+  const statuses = [];
+  let output = "";
+  for (const { language, text } of allCodeBlocks("docs/getting-started.md")) {
+    if (text.includes("wrangler login")) break;
+    if (language in FILE_FOR) save(FILE_FOR[language], text);
+    else if (KEEPS_RUNNING.test(text)) await start(text);
+    else if (language === "sh") output = await type(text);
+    else if (output) {
+      const [first, last = ""] = text.split("...");
+      expect([output.slice(0, first.length), output.slice(output.length - last.length)]).toEqual([first, last]);
+      statuses.push(output.trim().slice(-3));
+    }
+  }
+  expect(statuses).toEqual(["200", "401", "403", "200"]);
+  const built = globSync(join(cwd, "build/*")).map((file) => readFileSync(file, "utf8"));
+  expect(built.some((text) => text.includes("https://origin.example"))).toBe(true);
+});
+
+test("the README's API and proxy work, and the packed docs have no dead link", async () => {
+  const { cwd, gate, save, type, start } = await emptyFolder("readme");
+  const { kit, issuer } = await startProvider({ now: Date.now });
+  const TOKEN = await kit.token({ sub: "alice" });
+  const [, install, api] = codeBlocks("README.md", "sh");
+  const [serve, verify, decode] = api.split("\n");
+  const [apiConfig, proxyConfig] = codeBlocks("README.md", "json").map((text) =>
+    text.replace("https://idp.example/", issuer),
+  );
+  await type(install);
+
+  save("jotgate.config.json", apiConfig);
+  const server = await start(serve);
+  expect(JSON.parse(await type(verify, { TOKEN }))).toMatchObject({ valid: true, payload: { sub: "alice" } });
+  expect(JSON.parse(await type(decode, { TOKEN }))).toMatchObject({ verified: false, payload: { sub: "alice" } });
+  await server.stop();
+
+  save("jotgate.config.json", proxyConfig);
+  save("origin.mjs", codeBlocks("docs/getting-started.md", "js")[0]);
+  await Promise.all([start("node origin.mjs"), start(serve)]);
+  const answers = await Promise.all([
+    send(gate, "/me", { token: TOKEN }),
+    send(gate, "/me"),
+    send(gate, "/admin/users", { token: TOKEN }),
+  ]);
+  expect([answers[0].text, ...answers.map(({ status }) => status)]).toEqual(["Hello, alice", 200, 401, 403]);
+
+  const links = globSync(join(cwd, "node_modules/jotgate/{.,docs,functions/*/*}/*.md")).flatMap((page) =>
+    [
+      ...readFileSync(page, "utf8")
+        .replace(/^```.*?^```/gms, "")
+        .matchAll(/\]\(([^)#]+)/g),
+    ].map(([, path]) => join(dirname(page), path)),
+  );
+  expect(links.length).toBeGreaterThan(100);
+  expect(links.filter((path) => !existsSync(path))).toEqual([]);
+});
