@@ -87,7 +87,8 @@ export function readJsonText(input: string | Uint8Array, what: string, code: Err
 
 /** Comments and trailing commas become spaces, so that every position stays true. */
 export function withoutComments(text: string): string {
-  return stripJsonComments(text, { trailingCommas: true });
+  // The last version of the library for Node 20 would run a comment on past a lone CR, over the settings that follow.
+  return stripJsonComments(text.replace(/\r(?!\n)/g, "\n"), { trailingCommas: true });
 }
 
 /** For a file that a person keeps, which may have comments and trailing commas. */

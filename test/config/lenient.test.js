@@ -17,6 +17,10 @@ const COMMENTED = `// Whom we trust
   "reportOnly": { "env": "REPORT_ONLY" },
 }`;
 
+test.each(["\n", "\r\n", "\r"])("a comment ends at %j, and hides no setting after it", (ending) => {
+  expect(faultsOf(`{ // a${ending}"tokenCache": "many"\n}`)).toEqual([expect.stringContaining("config.tokenCache")]);
+});
+
 onPlatforms((platform) => {
   test("comments, trailing commas, and a duration and a switch from variables", async () => {
     const statuses = async (env, exp) => {

@@ -69,7 +69,8 @@ test("the README's API and proxy work, and the packed docs have no dead link", a
   const [apiConfig, proxyConfig] = codeBlocks("README.md", "json").map((text) =>
     text.replace("https://idp.example/", issuer),
   );
-  await type(install);
+  // Every dependency must support the machine's Node, or Yarn would refuse to install.
+  await type(install, { npm_config_engine_strict: "true" });
 
   save("jotgate.config.json", apiConfig);
   const server = await start(serve);
