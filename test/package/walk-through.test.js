@@ -2,6 +2,7 @@
 import { existsSync, globSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { startWorkerd } from "../../scripts/workerd.ts";
 import { allCodeBlocks, codeBlocks } from "../support/docs.js";
 import { freePort, send } from "../support/http.js";
 import { USER_ENV } from "../support/packed.js";
@@ -40,7 +41,7 @@ async function emptyFolder(name) {
   };
 }
 
-test("getting started gives 200, 401 and 403, and then a Worker that builds", async () => {
+test("getting started gives 200, 401 and 403, and then a Worker that runs", async () => {
   const { cwd, save, type, start } = await emptyFolder("getting-started");
   const statuses = [];
   let output = "";
@@ -56,8 +57,11 @@ test("getting started gives 200, 401 and 403, and then a Worker that builds", as
     }
   }
   expect(statuses).toEqual(["200", "401", "403", "200"]);
-  const built = globSync(join(cwd, "build/*")).map((file) => readFileSync(file, "utf8"));
-  expect(built.some((text) => text.includes("https://origin.example"))).toBe(true);
+
+  const built = readFileSync(join(cwd, "build/worker.js"), "utf8");
+  const { url, miniflare } = await startWorkerd(built, { bindings: { ORIGIN_KEY: "key" }, isQuiet: true });
+  onTestFinished(() => miniflare.dispose());
+  expect([(await send(url, "/.jotgate/health")).status, (await send(url, "/admin/users")).status]).toEqual([200, 401]);
 });
 
 test("the README's API and proxy work, and the packed docs have no dead link", async () => {
