@@ -87,6 +87,19 @@ export function readingsOf(path: string): string[] | undefined {
   return [...readings];
 }
 
+// What Node's url.parse escapes in a path, or turns into a slash.
+const REWRITTEN_BY_URL_PARSE = /["'<>\\^`{|}]/;
+
+/**
+ * A # anywhere has Express use url.parse. A mounted router then cuts the raw path by the length of the rewritten one, and
+ * takes `/users/""/xxxadmin#` for `/users/:id/admin`. Where it cuts depends on the app, so no list of readings would do.
+ */
+export function requireUnshifted(path: string, query: string): void {
+  if ((path.includes("#") || query.includes("#")) && REWRITTEN_BY_URL_PARSE.test(path)) {
+    throw new JotgateError("request_invalid", "The URL has a # and other characters that must be escaped.");
+  }
+}
+
 /** False only if no reading can hold "..". Far cheaper than listing them. */
 function mayHoldTwoDots(path: string): boolean {
   let text = path;

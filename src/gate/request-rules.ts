@@ -1,5 +1,6 @@
 import { hostsOf } from "./host-readings.ts";
 import { overridesIn } from "./method-readings.ts";
+import { requireUnshifted } from "./path-readings.ts";
 import { type GateRequest, notAPath } from "./request.ts";
 import type { Routes, RuleMatch } from "./routes.ts";
 
@@ -13,6 +14,7 @@ function namesPath({ rule }: RuleMatch): boolean {
 export function rulesFor(routes: Routes, request: GateRequest): RuleMatch[] {
   const { method, path, otherPath, basePath } = request;
   if (path[0] !== "/" || (otherPath && otherPath[0] !== "/")) throw notAPath();
+  if (routes.patterns.length > 0) requireUnshifted(path, request.query);
   const methods = [method.toUpperCase()].concat(routes.dependOnMethod ? overridesIn(request) : []);
   const hosts = routes.dependOnHost ? hostsOf(request) : ANY_HOST;
   const matches = routes.match(methods, path, hosts);

@@ -30,7 +30,8 @@ function expressApp({ outer, inner }) {
   const api = express.Router(inner);
   api.use("/public/keys", answer("keys")).use("/public", answer()).all("/@me", answer()).use(answer("api"));
   const site = express.Router(outer);
-  site.use("/api", api).all("/users/:id/keys", answer("users")).delete("/posts/:id", answer("posts")).use(answer());
+  const user = express.Router({ ...inner, mergeParams: true }).all("/keys", answer("users"));
+  site.use("/api", api).use("/users/:id", user).delete("/posts/:id", answer("posts")).use(answer());
   const app = express();
   for (const name of ["X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override", "_method"]) {
     app.use(methodOverride(name, { methods: null }));
@@ -99,6 +100,10 @@ const requests = fc.record({
 const PLAIN_REQUESTS = ["/api/public/keys/x", "/api/x", "/users/x/keys", "/posts/x"].map((path, at) => [
   { path, query: "", method: "DELETE", scope: SCOPES[at] },
 ]);
+// After a #, Express cuts a mounted router's path at the wrong place.
+const SHIFTED_REQUESTS = ["/api\\public/x", ...[..."\"'<>^`{|}"].map((mark) => `/users/${mark}/x/keys`)].flatMap(
+  (path) => ["#", "?a#"].map((query) => [{ path, query, method: "GET" }]),
+);
 
 onPlatforms((platform) => {
   const origins = {};
@@ -119,7 +124,7 @@ onPlatforms((platform) => {
         expect([name, json?.needs ?? scope, json?.user || "x"]).toEqual([name, scope, "x"]);
       }
     });
-    await fc.assert(property, { ...propertyOptions(runs), examples: PLAIN_REQUESTS });
+    await fc.assert(property, { ...propertyOptions(runs), examples: [...PLAIN_REQUESTS, ...SHIFTED_REQUESTS] });
     expect(reached).toEqual(new Set([undefined, ...SCOPES]));
   }
   const config = { issuers: [ISSUER], routes: ROUTES, cors: { origins: [SITE] } };
