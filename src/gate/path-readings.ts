@@ -88,7 +88,7 @@ export function readingsOf(path: string): string[] | undefined {
 }
 
 // What Node's url.parse escapes in a path, or turns into a slash.
-const REWRITTEN_BY_URL_PARSE = /["'<>\\^`{|}]/;
+export const REWRITTEN_BY_URL_PARSE = /["'<>\\^`{|}]/;
 
 /**
  * A # anywhere has Express use url.parse. A mounted router then cuts the raw path by the length of the rewritten one, and

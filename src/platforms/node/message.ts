@@ -1,3 +1,4 @@
+import { REWRITTEN_BY_URL_PARSE } from "../../gate/path-readings.ts";
 import {
   type GateRequest,
   type HeaderPairs,
@@ -20,12 +21,13 @@ export interface NodeRequest {
 }
 
 // Parsers differ on where a stranger authority ends, so such a target stays whole, and is refused as no path.
-const ABSOLUTE_FORM = /^https?:\/\/([\w.:[\]-]+)(\/.*)?$/i;
+const ABSOLUTE_FORM = /^https?:\/\/((?:[\w.-]+|\[[\da-f:.]+\])(?::\d*)?)(\/.*)?$/i;
 
 /** A client may put a whole URL in the request line (RFC 9112 3.2.2). */
 export function readTarget(url: string): { target: string; authority?: string } {
   const [, authority, target = "/"] = (url[0] !== "/" && ABSOLUTE_FORM.exec(url)) || [];
-  return authority ? { target, authority } : { target: url };
+  // Express misreads a whole URL as it does one with a #: see requireUnshifted.
+  return authority && !REWRITTEN_BY_URL_PARSE.test(splitTarget(target).path) ? { target, authority } : { target: url };
 }
 
 export function rawPairs({ rawHeaders }: Pick<NodeRequest, "rawHeaders">): HeaderPairs {

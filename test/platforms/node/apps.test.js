@@ -56,6 +56,20 @@ describe.each(Object.keys(NODE_APPS))("%s", (name) => {
     ]);
   });
 
+  test("a URL that Express would cut at the wrong place is refused", async () => {
+    const request = await start();
+    const statuses = {
+      "/a|b/c": 200,
+      "/a|b/c#": 400,
+      "/a|b/c?d#": 400,
+      "http://a.test:80/a/c?d|e": 200,
+      "http://a.test/a|b/c": 400,
+      "http://a.test:x/c": 400,
+    };
+    for (const [target, status] of Object.entries(statuses))
+      expect([target, (await request(target)).status]).toEqual([target, status]);
+  });
+
   test("the client's identity headers and the token are gone from every view of the request", async () => {
     const forward = { headers: { "x-user": ".sub", from: ".sub", "x-team": ".team" }, stripToken: true };
     const request = await start({ forward, token: [{ header: "authorization" }, { cookie: "s" }, { query: "t" }] });
