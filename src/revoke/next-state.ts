@@ -10,7 +10,7 @@ const MAX_NEWEST = 20;
 // Each run is over this many times the size of the next, so a million records make at most eight runs.
 const GROWTH = 4;
 // The clock of whoever clears an entry may be ahead of a verifier's.
-const CLOCK_SLACK = 300;
+export const CLOCK_SLACK = 300;
 // Every instance must read a merged run anew, so a large one waits until this share of it has expired.
 const WORTH_CLEARING = 0.1;
 

@@ -13,7 +13,7 @@ import type { Change, RevocationLog, ShownEntry } from "./log.ts";
 import { logoutTargets } from "./logout.ts";
 import { digestOf } from "./marks.ts";
 import { Mirror, reasonFor, tooSlow } from "./mirror.ts";
-import { countOf } from "./next-state.ts";
+import { CLOCK_SLACK, countOf } from "./next-state.ts";
 import { find, LIFTED } from "./run.ts";
 
 export interface RevocationParts {
@@ -129,9 +129,9 @@ export class Revocations {
     const { sha256, settings } = this.#parts;
     const now = this.#seconds();
     const changes = await Promise.all(targets.map((target) => changeFor(sha256, target, settings, now)));
-    // A token that has expired needs no entry.
+    // A token that has expired needs no entry, once it has by every instance's clock.
     await this.#append(
-      changes.filter(({ expiresAt }) => expiresAt > now),
+      changes.filter(({ expiresAt }) => expiresAt > now - CLOCK_SLACK),
       background,
     );
   }
