@@ -38,7 +38,7 @@ export function inFlagTerms(text: string): string {
     .replace(/"secretEncoding": "(\w+)"/, "--secret-encoding $1")
     .replace(/"(keys|secret|jwksUri|discoveryUrl|leeway)"/g, flagFor)
     .replace(/"?\b(secretEncoding|allowShortSecret|jwksUri|discoveryUrl|allowHttp)\b"?/g, flagFor)
-    .replace(/the entry's (audience|leeway)\b/g, flagFor);
+    .replace(/its issuer's (audience) in the config/g, flagFor);
 }
 
 /** Runs `work`, and rewrites the message of its refusal. */

@@ -29,6 +29,7 @@ test.each([
   [0, /^\d+\.\d+\.\d+\n$/, ["-v"]],
   [0, /"verified":false/, [forever]],
   [1, /claim_invalid/, ["verify", forever, ...KEY]],
+  [1, /change --audience\."/, ["explain", forever, ...KEY.with(2, "--aud=other")]],
   [1, /--allow-no-exp/, ["explain", forever, ...KEY]],
   [0, /"valid":true/, ["verify", forever, ...KEY, "--allow-no-exp"]],
   [2, /^jotgate: --jwks-uri: .* set --allow-http/, ["check", ...KEY, "--jwks-uri", "http://keycloak/certs"]],
