@@ -1,8 +1,8 @@
 import type { JotgateError } from "../base/errors.ts";
 import { SCOPE_TOKEN } from "../config/resource-schema.ts";
+import { ASYMMETRIC } from "../keys/forms/algorithms.ts";
 import { grantedScopes } from "../verify/conditions.ts";
 import type { Verified } from "../verify/token-cache.ts";
-import { PROOF_ALGORITHMS } from "./dpop/algorithms.ts";
 import type { Resource } from "./resource.ts";
 import type { RuleMatch } from "./routes.ts";
 
@@ -45,7 +45,7 @@ export function challengeFor(error: JotgateError, context: ChallengeContext = {}
     ...errorParameters(error, context),
     ...resourceParameters(error, context),
   ].join(", ");
-  const algs = (): string => `algs="${PROOF_ALGORITHMS.join(" ")}"`;
+  const algs = (): string => `algs="${ASYMMETRIC.join(" ")}"`;
   if (error.code === "dpop_invalid" || context.dpop === "used" || context.dpop === "required")
     return `DPoP ${parameters}, ${algs()}`;
   return context.dpop ? `Bearer ${parameters}, DPoP ${algs()}` : `Bearer ${parameters}`;

@@ -1,8 +1,8 @@
 import { configError } from "../base/errors.ts";
 import type { ResourceConfig } from "../config/resource-schema.ts";
 import { parseHttpUrl, withoutTrailingSlash } from "../io/url.ts";
+import { ASYMMETRIC } from "../keys/forms/algorithms.ts";
 import type { Issuer } from "../verify/issuers.ts";
-import { PROOF_ALGORITHMS } from "./dpop/algorithms.ts";
 import type { GateRequest } from "./request.ts";
 
 const WELL_KNOWN = "/.well-known/oauth-protected-resource";
@@ -32,7 +32,7 @@ export class Resource {
       scopes_supported: scopes,
       bearer_methods_supported: ["header"],
       ...(others.some(({ dpop }) => dpop) && {
-        dpop_signing_alg_values_supported: PROOF_ALGORITHMS,
+        dpop_signing_alg_values_supported: ASYMMETRIC,
         dpop_bound_access_tokens_required: issuers.every(({ spec }) => spec.dpop === "required"),
       }),
     });

@@ -3,7 +3,7 @@ import { keyLeftOut, type Warn } from "../config/warnings.ts";
 import { parseHttpUrl, parseKeyUrl } from "../io/url.ts";
 import type { KeyLocation } from "../keys/cache/record.ts";
 import { configuredKeys, type KeySource, NO_KEYS } from "../keys/cache/source.ts";
-import { ALGORITHMS, type Algorithm, algorithmsFor, algorithmsServedBy } from "../keys/forms/algorithms.ts";
+import { ALGORITHMS, type Algorithm, ASYMMETRIC, algorithmsFor, algorithmsServedBy } from "../keys/forms/algorithms.ts";
 import type { KeySet } from "../keys/forms/key.ts";
 import { readKeySet, requireKeys } from "../keys/forms/key-set.ts";
 import { readSecrets } from "../keys/forms/secret.ts";
@@ -24,7 +24,6 @@ export interface KeySetting {
 }
 
 const SYMMETRIC = algorithmsFor("oct");
-const ASYMMETRIC = ALGORITHMS.filter((algorithm) => !SYMMETRIC.includes(algorithm));
 const KEY_OPTIONS = ["jwksUri", "discoveryUrl", "keys", "verifySignature"] as const;
 
 export function checkScheme(url: string, { allowHttp }: IssuerSpec, place: string): string {

@@ -4,12 +4,12 @@ import { compactVerify } from "jose/jws/compact/verify";
 import { JotgateError } from "../../base/errors.ts";
 import type { Sha256 } from "../../io/sha256.ts";
 import { parseHttpUrl } from "../../io/url.ts";
+import { ASYMMETRIC } from "../../keys/forms/algorithms.ts";
 import { encodeBase64url } from "../../token/base64.ts";
 import { isObject } from "../../token/json.ts";
 import { mediaType } from "../../token/media-type.ts";
 import { parseToken, type TokenContent } from "../../token/parse.ts";
 import { canonicalEscapes } from "../path-readings.ts";
-import { PROOF_ALGORITHMS } from "./algorithms.ts";
 
 export { Replays } from "./replays.ts";
 
@@ -73,7 +73,7 @@ export async function checkProof(
   if (ath !== encodeBase64url(Uint8Array.from(hash ?? []))) refuse("is for another token");
   const thumbprint = await calculateJwkThumbprint(jwk).catch(() => refuse("must hold a public key as jwk"));
   if (thumbprint !== target.thumbprint) refuse("is from another key than the token is bound to");
-  await compactVerify(proof, EmbeddedJWK, { algorithms: PROOF_ALGORITHMS }).catch(() =>
+  await compactVerify(proof, EmbeddedJWK, { algorithms: ASYMMETRIC }).catch(() =>
     refuse("has a bad signature or algorithm"),
   );
   return { jti, iat };

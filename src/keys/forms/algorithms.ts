@@ -44,6 +44,8 @@ export function usesSecret(algorithm: unknown): boolean {
   return isAlgorithm(algorithm) && kindFor(algorithm) === "oct";
 }
 
+export const ASYMMETRIC: Algorithm[] = /* @__PURE__ */ ALGORITHMS.filter((name) => !usesSecret(name));
+
 /** What a key may be used for. EdDSA and Ed25519 are two names for one thing, so declaring either allows both. */
 export function algorithmsFor(kind: KeyKind, declared?: unknown): Algorithm[] {
   const fitting = ALGORITHMS.filter((algorithm) => kindFor(algorithm) === kind);
