@@ -48,27 +48,24 @@ export class Mirror {
 
   /** Whether a verdict can be given now, with nothing to wait for and nothing to start. */
   isReady(now: number): boolean {
-    const { sync, maxLag } = this.#settings;
-    if (isWithin(now, this.syncedAt, sync * SYNC_AHEAD * 1000)) return true;
-    const mayServe = isWithin(now, this.syncedAt, maxLag * 1000) || this.#isExcused(now);
+    if (isWithin(now, this.syncedAt, this.#settings.sync * SYNC_AHEAD * 1000)) return true;
+    const mayServe = this.#isRecent(now) || this.#isExcused(now);
     return mayServe && isWithin(now, this.#readStartedAt, RETRY_MS);
   }
 
   /** Resolves once a verdict may be given. Throws `revocations_unavailable`. */
   async prepare(background: Background | undefined): Promise<void> {
     const arrival = this.#now();
-    const { maxLag, onFailure } = this.#settings;
     if (this.isReady(arrival)) return;
-    const isRecent = (): boolean => isWithin(this.#now(), this.syncedAt, maxLag * 1000);
-    if (isRecent() || this.#isExcused(arrival)) return this.#syncAlongside(background);
+    if (this.#isRecent() || this.#isExcused(arrival)) return this.#syncAlongside(background);
 
     const earlierFailure = this.failure;
     const hasFailed = (): boolean => this.failure !== undefined && this.failure !== earlierFailure;
     let hasRead = false;
-    while (!hasRead && !isRecent() && !hasFailed())
+    while (!hasRead && !this.#isRecent() && !hasFailed())
       hasRead = await this.#flight.runOrWait(() => this.#read(), background);
-    if (isRecent() || !this.failure) return;
-    if (onFailure === "refuse") throw this.unavailable();
+    if (this.#isRecent() || !this.failure) return;
+    if (this.#settings.onFailure === "refuse") throw this.unavailable();
     this.#reportStaleUse();
   }
 
@@ -99,6 +96,10 @@ export class Mirror {
     return state;
   }
 
+  #isRecent(now = this.#now()): boolean {
+    return isWithin(now, this.syncedAt, this.#settings.maxLag * 1000);
+  }
+
   /** With "allow", a log that has just failed is not waited for again. */
   #isExcused(now: number): boolean {
     const { onFailure, sync } = this.#settings;
@@ -106,7 +107,7 @@ export class Mirror {
   }
 
   async #syncAlongside(background: Background | undefined): Promise<void> {
-    if (!isWithin(this.#now(), this.syncedAt, this.#settings.maxLag * 1000)) this.#reportStaleUse();
+    if (!this.#isRecent()) this.#reportStaleUse();
     const isUnderWay = this.#flight.busy;
     this.#readStartedAt = this.#now();
     // Waiting on a read that is under way finds out if its request was cancelled.
