@@ -73,9 +73,10 @@ export class Decrypter {
     const issuer = this.#authjs;
     if (!issuer || header.alg !== AUTHJS_HEADER.alg) return undefined;
     const set = await issuer.keys.get({ kid: undefined, expired: false, isMetBy: () => true, background: undefined });
-    const secrets = set.keys.map(({ material }) => jwkBytes({ ...material }, "k"));
     this.#sessionKeys ??= await Promise.all(
-      secrets.flatMap((secret) => this.#cookieNames.map((name) => authjsKey(secret, name))),
+      set.keys.flatMap(({ material }) =>
+        this.#cookieNames.map((name) => authjsKey(jwkBytes({ ...material }, "k"), name)),
+      ),
     );
     for (const key of this.#sessionKeys) {
       const plain = await decrypt(text, key, AUTHJS_HEADER.alg, AUTHJS_HEADER.enc);
