@@ -146,6 +146,15 @@ test("with the admin key, a request can be tried against the routes", async () =
   }
   await page.fill("#token", await mint({ sub: "bob" }));
   expect([await page.innerText("#route-result"), await state()]).toEqual(["", "decoded"]);
+
+  // An answer that comes after an edit is for another token.
+  await page.route("**/explain", async (route) => {
+    await page.fill("#token", "");
+    await route.continue();
+  });
+  await Promise.all([page.waitForEvent("requestfinished"), trying("/admin/a")]);
+  await page.evaluate(() => fetch("/health").then((response) => response.text()));
+  expect(await page.innerText("#route-result")).toBe("");
 });
 
 test.each([
