@@ -61,12 +61,16 @@ resources:
   Resources:
     KeyTable:
       Type: AWS::DynamoDB::Table
+      # It holds the revocations, and deleting it would lift them all.
+      DeletionPolicy: Retain
+      UpdateReplacePolicy: Retain
       Properties:
         TableName: ${self:custom.table}
         BillingMode: PAY_PER_REQUEST
         AttributeDefinitions: [{ AttributeName: id, AttributeType: S }]
         KeySchema: [{ AttributeName: id, KeyType: HASH }]
         TimeToLiveSpecification: { AttributeName: expiresAt, Enabled: true }
+        PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
     # Whoever can write to the table can add a signing key or lift a revocation, so your own functions do not share this role.
     JotgateRole:
       Type: AWS::IAM::Role

@@ -5,7 +5,7 @@ import { whyUnreachable } from "../io/network-fault.ts";
 import { parseKeyUrl, withoutTrailingSlash } from "../io/url.ts";
 import { KINDS } from "../revoke/entry-schema.ts";
 import type { RevocationStatus } from "../revoke/revocations.ts";
-import { showValue } from "../token/display.ts";
+import { showValue, visible } from "../token/display.ts";
 import { isObject, parseJson } from "../token/json.ts";
 import { type Command, type Flags, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./command.ts";
 import { readToken } from "./input.ts";
@@ -93,6 +93,14 @@ function linesOf(json: Record<string, unknown>): string[] {
   return [`In force: ${count}`, ...warning, ...entries.map((entry) => `  ${showValue(entry)}`)];
 }
 
+/** On standard error, so that they are seen also when the answer is piped. */
+function printWarnings(warnings: unknown): void {
+  for (const { place, detail } of Array.isArray(warnings) ? warnings.filter(isObject) : []) {
+    const about = place === "request.token" ? "" : `${FLAG_TERMS.place(String(place))}: `;
+    console.error(`jotgate: warning: ${visible(about + detail)}`);
+  }
+}
+
 export const revokeCommand: Command = {
   summary: "revoke a token, a session, a user or a key at a deployment",
   help: `jotgate revoke [TOKEN] --url URL [options]
@@ -102,7 +110,7 @@ The admin key is read from JOTGATE_ADMIN_KEY, or else ADMIN_KEY.
   --url URL               the deployment; by default JOTGATE_URL
   --allow-http            send the admin key over plain http
   --jti, --sid, --sub, --kid VALUE   in place of a token; each may be repeated
-  --issuer NAME           their entry's name, if the config has several
+  --issuer NAME           their entry's name or their iss, if the config has several
   --before TIME           only what was issued up to then; for --sub, now by default
   --expires-at TIME       when the revocation lapses
   --lift                  take the revocation back
@@ -132,6 +140,7 @@ Example:\n  jotgate revoke --url https://auth.example --sub alice`,
     const isOurs = ["revoked", "lifted", "count"].some((name) => typeof json[name] === "number");
     if (status !== 200 || !isOurs) throw refusalIn(status, json);
     print(json, () => linesOf(json), flags);
+    printWarnings(json.warnings);
     return 0;
   },
 };

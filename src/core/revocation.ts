@@ -8,7 +8,7 @@ import { DEFAULT_LIFETIME } from "../sign/issue.ts";
 import type { RevocationGuard } from "../verify/engine.ts";
 
 const NO_LOG =
-  'needs a log: on Workers the Durable Object JOTGATE_REVOCATIONS, on Lambda and under serve the table JOTGATE_TABLE, and in your own code the option "revocations"';
+  'needs a log: under serve a store, such as --store sqlite:jotgate.db, on Workers the Durable Object JOTGATE_REVOCATIONS, on Lambda the table JOTGATE_TABLE, and in your own code the option "revocations"';
 
 export type LoadRevocations = () => Promise<Revocations>;
 
@@ -52,7 +52,7 @@ function warnOfLifetimes({ signing, issuers = [] }: Settings, maxLifetime: numbe
 export function startRevocations(
   settings: Settings,
   logs: { given: RevocationLog | undefined; find(): RevocationLog | undefined },
-  parts: Omit<RevocationParts, "source" | "settings">,
+  parts: Omit<RevocationParts, "source" | "settings" | "warn">,
   warn: Warn,
 ): LoadRevocations | undefined {
   if (!(settings.revocation ?? logs.given)) {
@@ -71,5 +71,5 @@ export function startRevocations(
   if (typeof source.append !== "function")
     throw configError("options.revocations", "must be a log, such as memoryRevocations() gives");
   warnOfLifetimes(settings, own.maxLifetime, warn);
-  return attach({ ...parts, source, settings: own });
+  return attach({ ...parts, source, settings: own, warn });
 }

@@ -1,107 +1,63 @@
-import { JotgateError } from "../base/errors.ts";
-import { faultsError } from "../base/faults.ts";
 import type { RevocationSettings } from "../config/revocation-schema.ts";
 import type { Sha256 } from "../io/sha256.ts";
-import type { Background } from "../keys/cache/source.ts";
-import { isOpaque } from "../token/parse.ts";
-import { unwrapToken } from "../token/paste.ts";
 import { withoutTokens } from "../token/redact.ts";
 import { leewayOf } from "../verify/claim-checks.ts";
-import type { Engine } from "../verify/engine.ts";
-import type { Issuer } from "../verify/issuers.ts";
-import { opaqueSource } from "../verify/token-source.ts";
-import { type Entry, KINDS } from "./entry-schema.ts";
-import { endOf } from "./guard.ts";
-import type { Change } from "./log.ts";
-import { digestOf, idOf, type Kind } from "./marks.ts";
-import { FOREVER } from "./run.ts";
+import { OPEN_ENDED } from "./expiry.ts";
+import type { Change, ShownEntry } from "./log.ts";
+import { digestOf } from "./marks.ts";
+import { type Ban, FOREVER } from "./run.ts";
+import { scopeOf } from "./scopes.ts";
+import type { Target } from "./targets.ts";
 
-/** What to revoke. Times are seconds; without them it covers every such token for as long as one can last. */
-export interface Target {
-  issuer: Issuer;
-  kind: Kind;
-  value: string;
-  before?: number;
-  expiresAt?: number;
+export const MAX_SHOWN_LENGTH = 128;
+
+function endOf(target: Target, { maxLifetime, maxLag }: RevocationSettings, now: number): number {
+  const { issuer, token, logout } = target;
+  if (target.expiresAt !== undefined) return target.expiresAt;
+  // What was refreshed from a token of ours may outlast it.
+  if (token?.endsAt !== undefined && !issuer.isOwn) return token.endsAt;
+  // A token may be dated ahead and accepted late by the leeway, and one of ours be refreshed by an instance that lags.
+  const retention = maxLifetime + 2 * leewayOf(issuer.spec) + (logout ? 0 : maxLag);
+  return Math.max(now, target.before ?? 0, token?.issuedAt ?? 0) + retention;
 }
 
-const MAX_SHOWN_LENGTH = 128;
-const WHOLE_TOKEN = /^eyJ[\w=-]+\.[\w=-]*\./;
-
-function refuse(place: string, problem: string): never {
-  throw faultsError("request_invalid", [{ place, problem }]);
+function shownAs({ issuer, kind, value }: Target, { before, expiresAt }: Ban, now: number): ShownEntry {
+  return {
+    issuer: issuer.name.slice(0, MAX_SHOWN_LENGTH),
+    [kind]: withoutTokens(value).slice(0, MAX_SHOWN_LENGTH),
+    ...(before < OPEN_ENDED && { before }),
+    ...(expiresAt < FOREVER && { expiresAt }),
+    revokedAt: Math.floor(now),
+  };
 }
 
-/** A provider may have several spellings of one issuer. The name of any of them means them all. */
-function issuersNamed(all: readonly Issuer[], { issuer: name, place }: Entry): Issuer[] {
-  const named = all.filter((issuer) => name === undefined || issuer.name === name);
-  const places = new Set(named.map((issuer) => issuer.place));
-  if (name === undefined && places.size !== 1)
-    refuse(`${place}.issuer`, "is required, unless the config trusts exactly one issuer, counting signing as one");
-  if (places.size === 0)
-    refuse(`${place}.issuer`, 'is not one of the config\'s issuers; give its "name", or its issuer if it has none');
-  const tenants = new Set(named.flatMap(({ place, spec }) => (spec.tenant ? `${place} ${spec.tenant}` : [])));
-  return all.filter((issuer) => named.includes(issuer) || tenants.has(`${issuer.place} ${issuer.spec.tenant}`));
-}
-
-/** The signature must hold, or whoever hands an app a token to sign out with could name another's jti. */
-async function tokenTarget(
-  engine: Engine,
-  sha256: Sha256,
-  { token: text, place }: Entry,
-  background: Background | undefined,
-): Promise<Target> {
-  try {
-    const given = unwrapToken(text);
-    const { opaque } = engine.forms;
-    if (opaque && isOpaque(given))
-      return { issuer: opaque.issuer, kind: "jti", value: await idOf(sha256, undefined, opaqueSource(given)) };
-    const { token, source } = await engine.authenticate(given, background);
-    const { issuer, payload } = token;
-    // What was refreshed from a token of ours may outlast it.
-    const expiresAt = issuer.isOwn ? undefined : endOf(token, issuer) + leewayOf(issuer.spec);
-    return { issuer, kind: "jti", value: await idOf(sha256, payload.jti, source), expiresAt };
-  } catch (error) {
-    if (error instanceof JotgateError && error.status === 401) refuse(`${place}.token`, error.message);
-    throw error;
-  }
-}
-
-export async function targetsOf(
-  engine: Engine,
-  sha256: Sha256,
-  entry: Entry,
-  background: Background | undefined,
-): Promise<Target[]> {
-  const kind = KINDS.find((each) => entry[each] !== undefined);
-  if (!kind) return [await tokenTarget(engine, sha256, entry, background)];
-  const value = String(entry[kind]);
-  if (WHOLE_TOKEN.test(value)) refuse(`${entry.place}.${kind}`, 'is a whole token; give it as "token"');
-  const {
-    before = kind === "sub" ? engine.now() / 1000 : undefined,
-    expiresAt = kind === "kid" ? FOREVER : undefined,
-  } = entry;
-  return issuersNamed(engine.issuers.all, entry).map((issuer) => ({ issuer, kind, value, before, expiresAt }));
-}
-
-export async function changeFor(
+export async function changesFor(
   sha256: Sha256,
   target: Target,
   settings: RevocationSettings,
   now: number,
-): Promise<Change> {
-  const { issuer, kind, value } = target;
-  // A token may be dated ahead and accepted late by the leeway, and be refreshed by an instance that lags.
-  const retention = settings.maxLifetime + 2 * leewayOf(issuer.spec) + settings.maxLag;
-  const before = Math.min(FOREVER, Math.floor(target.before ?? FOREVER));
-  const expiresAt = Math.min(FOREVER, Math.ceil(target.expiresAt ?? Math.max(now, target.before ?? 0) + retention));
-  const shown = {
-    issuer: issuer.name.slice(0, MAX_SHOWN_LENGTH),
-    [kind]: withoutTokens(value).slice(0, MAX_SHOWN_LENGTH),
-    ...(before < FOREVER && { before }),
-    ...(expiresAt < FOREVER && { expiresAt }),
-    revokedAt: Math.floor(now),
+): Promise<Change[]> {
+  const { issuer, kind, value, logout } = target;
+  const iss = issuer.spec.issuer;
+  const isOpenEnded = kind === "jti" && !target.token && target.expiresAt === undefined;
+  const ban = {
+    before: Math.min(FOREVER, Math.floor(target.before ?? (isOpenEnded ? OPEN_ENDED : FOREVER))),
+    expiresAt: Math.min(FOREVER, Math.ceil(endOf(target, settings, now))),
   };
-  const digest = await digestOf(sha256, issuer, kind, value);
-  return { digest, before, expiresAt, ...(kind !== "subWithoutSid" && { shown }) };
+  const change: Change = {
+    ...ban,
+    digest: await digestOf(sha256, scopeOf(issuer), kind, value),
+    ...(kind !== "subWithoutSid" && { shown: shownAs(target, ban, now) }),
+    ...(iss !== issuer.name && { iss: iss === false ? iss : iss.slice(0, MAX_SHOWN_LENGTH) }),
+  };
+  if (!logout) return [change];
+  const loggedOutAt = Math.floor(logout.at);
+  if (iss !== false) return [kind === "sid" ? { ...change, loggedOutAt } : change];
+  if (logout.iss === undefined) return [change];
+  // The entry takes any issuer, so a further record says which of them this logout is from.
+  const digest = await digestOf(sha256, { iss: [false, logout.iss] }, kind, value);
+  return [
+    { ...change, loggedOutAt },
+    { digest, before: loggedOutAt, expiresAt: ban.expiresAt },
+  ];
 }

@@ -1,10 +1,11 @@
 import { StoreFault } from "../io/store-fault.ts";
-import type { Bytes } from "../token/base64.ts";
+import { type Bytes, encodeBase64url } from "../token/base64.ts";
 import { isObject, parseJson } from "../token/json.ts";
 import type { Head, RunName } from "./log.ts";
 import { EMPTY_RUN, type Run, WORDS } from "./run.ts";
 
 const FORMAT_VERSION = 1;
+const ID_BYTES = 9;
 export const WORD_BYTES = 4;
 /** 320 KB, which fits an item of DynamoDB's. */
 export const PART_RECORDS = 20_000;
@@ -24,14 +25,20 @@ function isListOf(value: unknown, isItem: (item: unknown) => boolean): boolean {
 }
 
 function isRunName(item: unknown): boolean {
-  return isObject(item) && typeof item.id === "string" && Number.isInteger(item.size);
+  if (!isObject(item) || typeof item.id !== "string" || !Number.isInteger(item.size)) return false;
+  return item.made === undefined || (isObject(item.made) && isListOf(item.made.of, (id) => typeof id === "string"));
+}
+
+/** Short, because every sync reads the head. */
+export function newId(): string {
+  return encodeBase64url(crypto.getRandomValues(new Uint8Array(ID_BYTES)));
 }
 
 /** Throws unless it is whole: to take a damaged head for an empty one would lift every revocation. */
 export function decodeHead(text: string): Head {
   const stored: unknown = parseJson(text);
   if (!isObject(stored) || stored.version !== FORMAT_VERSION) throw unreadable();
-  const { position, runs, recent, retired, newest } = stored;
+  const { position, runs, recent, retired, newest, born, shortest } = stored;
   const isWhole =
     Number.isInteger(position) &&
     [runs, retired].every((names) => isListOf(names, isRunName)) &&
@@ -39,7 +46,7 @@ export function decodeHead(text: string): Head {
     (recent as number[]).length % WORDS === 0 &&
     isListOf(newest, (item) => isObject(item) && Array.isArray(item.digest) && isObject(item.shown));
   if (!isWhole) throw unreadable();
-  return { position, runs, recent: Uint32Array.from(recent as number[]), retired, newest } as Head;
+  return { position, runs, recent: Uint32Array.from(recent as number[]), retired, newest, born, shortest } as Head;
 }
 
 export function partNames({ id, size }: RunName): string[] {

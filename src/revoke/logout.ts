@@ -1,13 +1,12 @@
 import { JotgateError } from "../base/errors.ts";
-import type { Background } from "../keys/cache/source.ts";
 import { isObject } from "../token/json.ts";
 import { isOpaque } from "../token/parse.ts";
 import { secondsIn } from "../token/time.ts";
 import { enforce } from "../verify/check.ts";
 import { claimChecks } from "../verify/claim-checks.ts";
-import type { Engine } from "../verify/engine.ts";
-import type { Target } from "./changes.ts";
 import { textIn } from "./marks.ts";
+import { isSameTenant } from "./scopes.ts";
+import type { Target, Witness } from "./targets.ts";
 
 const LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout";
 
@@ -16,13 +15,10 @@ function invalid(message: string): JotgateError {
 }
 
 /** What a logout token ends, once it has passed OpenID Connect Back-Channel Logout 1.0, section 2.6. */
-export async function logoutTargets(
-  engine: Engine,
-  text: string,
-  background: Background | undefined,
-): Promise<Target[]> {
+export async function logoutTargets(witness: Witness, text: string): Promise<Target[]> {
+  const { engine, background } = witness;
   if (isOpaque(text)) throw new JotgateError("token_malformed", "A logout token must be a JWT.");
-  const { token } = await engine.authenticate(text, background);
+  const { token, source } = await engine.authenticate(text, background);
   const { issuer, header, payload } = token;
   const { logoutAudience: audience, leeway } = issuer.spec;
   if (audience === undefined)
@@ -36,8 +32,11 @@ export async function logoutTargets(
 
   const [sid, sub] = [textIn(payload.sid), textIn(payload.sub)];
   if (!sid && !sub) throw invalid("A logout token needs a sid or a sub.");
-  const targets: Target[] = sid ? [{ issuer, kind: "sid", value: sid }] : [];
+  await witness.confirmKey?.(token, source);
   // The cut-off is the token's own time, so a replay ends nothing that began since.
-  if (sub) targets.push({ issuer, kind: sid ? "subWithoutSid" : "sub", value: sub, before: secondsIn(payload.iat) });
-  return targets;
+  const logout = { at: secondsIn(payload.iat) as number, iss: textIn(payload.iss) };
+  const ended: Omit<Target, "issuer">[] = sid ? [{ kind: "sid", value: sid, logout }] : [];
+  if (sub) ended.push({ kind: sid ? "subWithoutSid" : "sub", value: sub, before: logout.at, logout });
+  const spellings = engine.issuers.all.filter((other) => isSameTenant(issuer, other));
+  return spellings.flatMap((spelling) => ended.map((target) => ({ ...target, issuer: spelling })));
 }

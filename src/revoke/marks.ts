@@ -1,10 +1,10 @@
 import type { Sha256 } from "../io/sha256.ts";
 import { asText, type JsonObject } from "../token/json.ts";
 import { secondsIn } from "../token/time.ts";
-import type { Issuer } from "../verify/issuers.ts";
 import { lineageOf } from "../verify/lineage.ts";
 import type { TokenSource } from "../verify/token-source.ts";
 import type { Digest } from "./run.ts";
+import type { Scope } from "./scopes.ts";
 
 /** "subWithoutSid" is a subject's tokens that name no session, which a logout ends together with its session. */
 export type Kind = "jti" | "sid" | "sub" | "subWithoutSid" | "kid";
@@ -15,6 +15,11 @@ export interface Mark {
   digest: Digest;
   /** What an entry's `before` is compared with. 0 if the token does not say, which every entry covers. */
   issuedAt: number;
+  /** What a logout's time is compared with. */
+  signedInAt: number;
+  /** Under `issuer: false`, the logouts that came from this token's own `iss`. */
+  ownLogouts?: Digest;
+  isDoubtful?: boolean;
 }
 
 export function textIn(claim: unknown): string | undefined {
@@ -23,9 +28,9 @@ export function textIn(claim: unknown): string | undefined {
 }
 
 /** Stored records rest on this. It goes by `iss`, so that renaming an entry lifts nothing. */
-export async function digestOf(sha256: Sha256, issuer: Issuer, kind: Kind, value: string): Promise<Digest> {
-  const named = kind === "jti" && issuer.isOwn ? await lineageOf(sha256, value) : value;
-  const hex = await sha256(JSON.stringify([issuer.spec.issuer, kind, named]));
+export async function digestOf(sha256: Sha256, scope: Scope, kind: Kind, value: string): Promise<Digest> {
+  const named = kind === "jti" && scope.isOwn ? await lineageOf(sha256, value) : value;
+  const hex = await sha256(JSON.stringify([scope.iss, kind, named]));
   return [Number.parseInt(hex.slice(0, 8), 16), Number.parseInt(hex.slice(8, 16), 16)];
 }
 
@@ -39,30 +44,49 @@ function earliest(...claims: unknown[]): number {
   return times.length > 0 ? Math.floor(Math.min(...times)) : 0;
 }
 
-export function marksOf(
+export function keyMarks(sha256: Sha256, scopes: readonly Scope[], kid: string): Promise<Mark[]> {
+  return Promise.all(
+    scopes.map(async (scope) => {
+      const digest = await digestOf(sha256, scope, "kid", kid);
+      return { kind: "kid", digest, issuedAt: 0, signedInAt: 0, isDoubtful: scope.isDoubtful };
+    }),
+  );
+}
+
+/** `logoutIss` is the token's `iss`, where logouts from several issuers share the scope `false`. */
+export function tokenMarks(
   sha256: Sha256,
-  issuer: Issuer,
+  scopes: readonly Scope[],
   payload: JsonObject,
-  id: string,
-  kid: string | undefined,
+  { id, logoutIss }: { id: string; logoutIss: string | undefined },
 ): Promise<Mark[]> {
   const [jti, sid, sub] = [payload.jti, payload.sid, payload.sub].map(textIn);
   const issuedAt = earliest(payload.orig_iat, payload.iat);
-  const ways: [Kind, string | undefined, number][] = [
+  const ways: [kind: Kind, value: string | undefined, issuedAt: number][] = [
     ["jti", id, issuedAt],
     ["jti", jti === id ? undefined : jti, issuedAt],
     sid ? ["sid", sid, issuedAt] : ["subWithoutSid", sub, issuedAt],
     // A token that the provider has refreshed since still comes from the earlier sign-in.
     ["sub", sub, earliest(payload.auth_time, payload.orig_iat, payload.iat)],
-    ["kid", kid, 0],
   ];
-  return Promise.all(
-    ways
-      .filter(([, value]) => value !== undefined)
-      .map(async ([kind, value, time]) => ({
-        kind,
-        digest: await digestOf(sha256, issuer, kind, value as string),
-        issuedAt: time,
-      })),
-  );
+  const markOf = async (scope: Scope, kind: Kind, value: string, time: number): Promise<Mark> => {
+    const isShared = scope.iss === false && logoutIss !== undefined && kind !== "jti";
+    return {
+      kind,
+      digest: await digestOf(sha256, scope, kind, value),
+      issuedAt: time,
+      // A provider may give the next sign-in the same sid.
+      signedInAt: kind === "sid" ? earliest(payload.auth_time) : time,
+      ownLogouts: isShared ? await digestOf(sha256, { iss: [false, logoutIss] }, kind, value) : undefined,
+      isDoubtful: scope.isDoubtful,
+    };
+  };
+  const marks: Promise<Mark>[] = [];
+  for (const scope of scopes) {
+    for (const [kind, value, time] of ways) if (value !== undefined) marks.push(markOf(scope, kind, value, time));
+    // A token that jotgate issued has its jti filed one way by its signer, and the other by those who only verify it.
+    const isIssuedByUs = scope.isOwn || (payload.orig_iat !== undefined && scope.iss !== false);
+    if (isIssuedByUs) marks.push(markOf({ ...scope, isOwn: !scope.isOwn }, "jti", id, issuedAt));
+  }
+  return Promise.all(marks);
 }

@@ -3,16 +3,19 @@ import type { RevocationSettings } from "../config/revocation-schema.ts";
 import { withDeadline } from "../io/deadline.ts";
 import type { Log } from "../io/log.ts";
 import { whyUnreachable } from "../io/network-fault.ts";
+import { backOffMs, READ_TRIES } from "../io/retry.ts";
 import { isStoreFault, StoreFault } from "../io/store-fault.ts";
 import { SingleFlight } from "../keys/cache/single-flight.ts";
 import type { Background } from "../keys/cache/source.ts";
-import { allRuns, type LogState, type RevocationLog } from "./log.ts";
+import { allRuns, type Head, type LogState, type RevocationLog } from "./log.ts";
 import type { Run } from "./run.ts";
 
 const READ_SECONDS = 4;
 // A read starts early, so that it has ended when `sync` is up.
 const SYNC_AHEAD = 0.9;
 const RETRY_MS = 1000;
+// In syncs. A failing fleet then calls about as often as a healthy one, and is still back soon.
+const LONGEST_BACK_OFF = 2;
 const PATIENCE_SECONDS = 0.25;
 
 export function tooSlow(): StoreFault {
@@ -23,32 +26,48 @@ export function reasonFor(error: unknown): string {
   return isStoreFault(error) ? error.message : `it ${whyUnreachable(error)}`;
 }
 
+interface Failure {
+  reason: string;
+  at: number;
+  /** How many reads in a row have failed. */
+  count: number;
+  /** How long the log is left alone. */
+  backOff: number;
+  isReported?: boolean;
+}
+
+/** Sees each head that is taken, with the one before it. */
+type HeadListener = (head: Head, previous: Head | undefined) => void;
+
 /** This instance's copy of the log, and the rule for when a verdict may rest on it. Times are in milliseconds. */
 export class Mirror {
   state: LogState | undefined;
-  /** Replaced at each read, so that a verdict can be tied to it. */
   runs: readonly Run[] = [];
+  /** Rises at each read, so that a verdict can be tied to it. A verdict that held `runs` would keep old ones in memory. */
+  version = 0;
   /** Everything that was acknowledged before this time is in `state`. */
   syncedAt = Number.NEGATIVE_INFINITY;
-  failure: { reason: string; at: number; isReported?: boolean } | undefined;
+  failure: Failure | undefined;
   readonly #source: RevocationLog;
   readonly #settings: RevocationSettings;
   readonly #now: () => number;
   readonly #log: Log;
+  readonly #onHead: HeadListener;
   readonly #flight = new SingleFlight();
   #readStartedAt = Number.NEGATIVE_INFINITY;
-  #adoptions = 0;
 
-  constructor(source: RevocationLog, settings: RevocationSettings, now: () => number, log: Log) {
+  constructor(source: RevocationLog, settings: RevocationSettings, now: () => number, log: Log, onHead: HeadListener) {
     this.#source = source;
     this.#settings = settings;
     this.#now = now;
     this.#log = log;
+    this.#onHead = onHead;
   }
 
   /** Whether a verdict can be given now, with nothing to wait for and nothing to start. */
   isReady(now: number): boolean {
     if (isWithin(now, this.syncedAt, this.#settings.sync * SYNC_AHEAD * 1000)) return true;
+    if (this.#isBackingOff(now)) return this.#isRecent(now) || this.failure?.isReported === true;
     const mayServe = this.#isRecent(now) || this.#isExcused(now);
     return mayServe && isWithin(now, this.#readStartedAt, RETRY_MS);
   }
@@ -57,21 +76,25 @@ export class Mirror {
   async prepare(background: Background | undefined): Promise<void> {
     const arrival = this.#now();
     if (this.isReady(arrival)) return;
-    if (this.#isRecent() || this.#isExcused(arrival)) return this.#syncAlongside(background);
-
-    const earlierFailure = this.failure;
-    const hasFailed = (): boolean => this.failure !== undefined && this.failure !== earlierFailure;
-    let hasRead = false;
-    while (!hasRead && !this.#isRecent() && !hasFailed())
-      hasRead = await this.#flight.runOrWait(() => this.#read(), background);
+    if (!this.#isBackingOff(arrival)) {
+      if (this.#isRecent() || this.#isExcused(arrival)) return this.#syncAlongside(background);
+      await this.#catchUp(background);
+    }
     if (this.#isRecent() || !this.failure) return;
     if (this.#settings.onFailure === "refuse") throw this.unavailable();
     this.#reportStaleUse();
   }
 
-  /** Reads the log now. Never rejects: a failure shows as `failure`. */
-  async sync(): Promise<void> {
-    while (!(await this.#flight.runOrWait(() => this.#read())));
+  /** Reads the log now, whatever has failed before. Never rejects: a failure shows as `failure`. */
+  async sync(tries: number = READ_TRIES): Promise<void> {
+    while (!(await this.#flight.runOrWait(() => this.#read(tries))));
+  }
+
+  /** For a writer that must consult the list: it is lost if it is turned away, so no back-off holds it. */
+  async ensureRecent(tries: number): Promise<void> {
+    if (isWithin(this.#now(), this.syncedAt, this.#settings.sync * 1000)) return;
+    await this.sync(tries);
+    if (!this.#isRecent() && this.failure) throw this.unavailable();
   }
 
   unavailable(): JotgateError {
@@ -83,16 +106,17 @@ export class Mirror {
 
   /** Takes the state that `call` gives, unless a newer one has come in the meantime. */
   async follow(call: () => Promise<LogState>): Promise<LogState> {
-    const [startedAt, adoptions] = [this.#now(), this.#adoptions];
+    const [startedAt, version] = [this.#now(), this.version];
     const state = await call();
     // With nothing in between, even a lower position is the truth: the store was emptied or restored.
-    const isAlone = adoptions === this.#adoptions;
+    const isAlone = version === this.version;
     if (!isAlone && state.head.position < (this.state?.head.position ?? 0)) return state;
+    this.#onHead(state.head, this.state?.head);
     this.runs = allRuns(state);
     this.state = state;
     this.syncedAt = isAlone ? startedAt : Math.max(startedAt, this.syncedAt);
     this.failure = undefined;
-    this.#adoptions++;
+    this.version++;
     return state;
   }
 
@@ -100,10 +124,23 @@ export class Mirror {
     return isWithin(now, this.syncedAt, this.#settings.maxLag * 1000);
   }
 
+  #isBackingOff(now: number): boolean {
+    return this.failure !== undefined && isWithin(now, this.failure.at, this.failure.backOff);
+  }
+
   /** With "allow", a log that has just failed is not waited for again. */
   #isExcused(now: number): boolean {
+    const { failure } = this;
     const { onFailure, sync } = this.#settings;
-    return onFailure === "allow" && this.failure !== undefined && isWithin(now, this.failure.at, sync * 1000);
+    return onFailure === "allow" && failure !== undefined && isWithin(now, failure.at, failure.backOff + sync * 1000);
+  }
+
+  async #catchUp(background: Background | undefined): Promise<void> {
+    const earlierFailure = this.failure;
+    const hasFailed = (): boolean => this.failure !== undefined && this.failure !== earlierFailure;
+    let hasRead = false;
+    while (!hasRead && !this.#isRecent() && !hasFailed())
+      hasRead = await this.#flight.runOrWait(() => this.#read(), background);
   }
 
   async #syncAlongside(background: Background | undefined): Promise<void> {
@@ -118,15 +155,25 @@ export class Mirror {
     else if (!isUnderWay) await withDeadline(PATIENCE_SECONDS, () => reading, tooSlow).catch(() => undefined);
   }
 
-  async #read(): Promise<void> {
+  /** Once a read has failed, the back-off takes the place of quick retries. */
+  async #read(tries: number = this.failure ? 1 : READ_TRIES): Promise<void> {
     this.#readStartedAt = this.#now();
     try {
-      await this.follow(() => withDeadline(READ_SECONDS, () => this.#source.read(), tooSlow));
+      await this.follow(() => withDeadline(READ_SECONDS, (signal) => this.#source.read({ tries, signal }), tooSlow));
     } catch (error) {
       const reason = reasonFor(error);
-      this.failure = { reason, at: this.#now() };
+      const count = (this.failure?.count ?? 0) + 1;
+      this.failure = { reason, at: this.#now(), count, backOff: this.#backOffAfter(count) };
       this.#log({ level: "warn", event: "revocations_failed", operation: "read", reason });
     }
+  }
+
+  #backOffAfter(failures: number): number {
+    const { sync, maxLag } = this.#settings;
+    const wait = backOffMs(failures, RETRY_MS, Math.min(maxLag, LONGEST_BACK_OFF * sync) * 1000);
+    // The log gets one more try when the list runs out, before anyone is refused.
+    const listLasts = this.syncedAt + maxLag * 1000 - this.#now();
+    return listLasts > 0 ? Math.min(wait, listLasts) : wait;
   }
 
   /** One line for each failed read, not for each request. */

@@ -2,20 +2,25 @@ import { JotgateError } from "../base/errors.ts";
 import { faultsError } from "../base/faults.ts";
 import { MAX_REVOCATIONS } from "../base/limits.ts";
 import type { RevocationSettings } from "../config/revocation-schema.ts";
+import type { ConfigWarning, Warn } from "../config/warnings.ts";
 import { withDeadline } from "../io/deadline.ts";
 import type { Log } from "../io/log.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import type { Background } from "../keys/cache/source.ts";
-import type { Engine, RevocationGuard } from "../verify/engine.ts";
-import { changeFor, type Target, targetsOf } from "./changes.ts";
+import type { Engine } from "../verify/engine.ts";
+import { changesFor } from "./changes.ts";
+import { type Doubt, doubtsOf } from "./doubts.ts";
+import { driftIn, hasGoneBack, lossAt, reachOf } from "./drift.ts";
 import type { Entry } from "./entry-schema.ts";
-import { createGuard } from "./guard.ts";
-import type { Change, RevocationLog, ShownEntry } from "./log.ts";
+import { isInForce } from "./expiry.ts";
+import { Guard } from "./guard.ts";
+import { digestsToLift } from "./lifts.ts";
+import type { Change, Head, RevocationLog, ShownEntry } from "./log.ts";
 import { logoutTargets } from "./logout.ts";
-import { digestOf } from "./marks.ts";
 import { Mirror, reasonFor, tooSlow } from "./mirror.ts";
 import { CLOCK_SLACK, countOf } from "./next-state.ts";
-import { find, LIFTED } from "./run.ts";
+import { type Digest, find, LIFTED } from "./run.ts";
+import { type Target, targetsOf, type Witness } from "./targets.ts";
 
 export interface RevocationParts {
   engine: Engine;
@@ -23,6 +28,7 @@ export interface RevocationParts {
   settings: RevocationSettings;
   sha256: Sha256;
   log: Log;
+  warn: Warn;
 }
 
 export interface RevocationStatus {
@@ -32,58 +38,78 @@ export interface RevocationStatus {
   lag: number;
   lastError?: string;
   entries: ShownEntry[];
+  warnings?: ConfigWarning[];
 }
 
 const WRITE_SECONDS = 10;
 // An entry for a preset of many tenants is a record for each.
 const MAX_RECORDS_AT_ONCE = 10_000;
+// A lift also looks under the issuers that earlier configs had.
+const MAX_LIFTS_AT_ONCE = 6 * MAX_RECORDS_AT_ONCE;
+
+/** In turn, so that the first bad entry is the one that is named. */
+async function inTurn<T>(
+  entries: readonly Entry[],
+  most: number,
+  read: (entry: Entry) => Promise<T[]>,
+): Promise<T[][]> {
+  const results: T[][] = [];
+  let count = 0;
+  for (const entry of entries) {
+    const result = await read(entry);
+    count += result.length;
+    if (count > most)
+      throw new JotgateError("too_large", `With each issuer of their presets, these are over ${most} entries.`);
+    results.push(result);
+  }
+  return results;
+}
 
 /** Revokes, and has the engine refuse what any instance has revoked. */
 export class Revocations {
-  readonly guard: RevocationGuard;
+  readonly guard: Guard;
   readonly #parts: RevocationParts;
   readonly #mirror: Mirror;
+  #loss: ConfigWarning | undefined;
 
   constructor(parts: RevocationParts) {
-    const { engine, source, settings, sha256, log } = parts;
+    const { engine, source, settings, log } = parts;
     this.#parts = parts;
-    this.#mirror = new Mirror(source, settings, engine.now, log);
-    this.guard = createGuard(this.#mirror, sha256, settings.maxLifetime);
+    this.#mirror = new Mirror(source, settings, engine.now, log, (head, previous) => this.#watch(head, previous));
+    this.guard = new Guard(parts, this.#mirror);
     engine.guardWith(this.guard);
   }
 
-  /** Resolves once all are durable. One bad entry refuses them all. */
-  async revoke(entries: readonly Entry[], background: Background | undefined): Promise<void> {
+  /** Resolves once all are durable, with what is doubtful about them. One bad entry refuses them all. */
+  async revoke(entries: readonly Entry[], background: Background | undefined): Promise<Doubt[]> {
     const lapsed = entries.find(({ expiresAt }) => expiresAt !== undefined && expiresAt <= this.#seconds());
     if (lapsed)
       throw faultsError("request_invalid", [{ place: `${lapsed.place}.expiresAt`, problem: "is in the past" }]);
-    await this.#ban((await this.#targets(entries, background)).flat(), background);
+    const witness = this.#witness(background);
+    const targets = await inTurn(entries, MAX_RECORDS_AT_ONCE, (entry) => targetsOf(witness, entry));
+    await this.#ban(targets.flat(), background);
+    const doubts = await doubtsOf(witness, entries, targets);
+    for (const doubt of doubts) this.#parts.log({ level: "warn", event: "revocation_doubtful", ...doubt });
+    return doubts;
   }
 
   async logOut(logoutToken: string, background: Background | undefined): Promise<void> {
-    await this.#ban(await logoutTargets(this.#parts.engine, logoutToken, background), background);
+    await this.#ban(await logoutTargets(this.#witness(background), logoutToken), background);
   }
 
   /** Gives the number of entries that were in force. */
   async lift(entries: readonly Entry[], background: Background | undefined): Promise<number> {
-    const digestsOf = (targets: Target[]): Promise<Change["digest"][]> =>
-      Promise.all(
-        targets.flatMap(({ issuer, kind, value }) =>
-          (kind === "sub" ? [kind, "subWithoutSid" as const] : [kind]).map((each) =>
-            digestOf(this.#parts.sha256, issuer, each, value),
-          ),
-        ),
-      );
-    const digests = await Promise.all((await this.#targets(entries, background)).map(digestsOf));
     await this.#mirror.sync();
-    const isInForce = (digest: Change["digest"]): boolean =>
-      (find(this.#mirror.runs, digest)?.expiresAt ?? 0) > this.#seconds();
-    const count = digests.filter((ofEntry) => ofEntry.some(isInForce)).length;
+    const { state, runs } = this.#mirror;
+    if (!state) throw this.#mirror.unavailable();
+    const witness = { ...this.#witness(background), confirmKey: undefined };
+    const digests = await inTurn(entries, MAX_LIFTS_AT_ONCE, (entry) => digestsToLift(witness, entry, state));
+    const holds = (digest: Digest): boolean => isInForce(find(runs, digest), this.#seconds());
     await this.#append(
       digests.flat().map((digest) => ({ digest, before: 0, expiresAt: LIFTED })),
       background,
     );
-    return count;
+    return digests.filter((ofEntry) => ofEntry.some(holds)).length;
   }
 
   async status(): Promise<RevocationStatus> {
@@ -91,6 +117,7 @@ export class Revocations {
     const { state, syncedAt, failure } = this.#mirror;
     if (!state) throw this.#mirror.unavailable();
     const now = this.#seconds();
+    const warnings = [...(this.#loss ? [this.#loss] : []), ...this.#driftIn(state.head)];
     return {
       count: countOf(state, now),
       limit: MAX_REVOCATIONS,
@@ -99,6 +126,7 @@ export class Revocations {
       entries: state.head.newest
         .map(({ shown }) => shown)
         .filter(({ expiresAt = Number.POSITIVE_INFINITY }) => expiresAt > now),
+      ...(warnings.length > 0 && { warnings }),
     };
   }
 
@@ -115,22 +143,36 @@ export class Revocations {
     return this.#parts.engine.now() / 1000;
   }
 
-  async #targets(entries: readonly Entry[], background: Background | undefined): Promise<Target[][]> {
+  #witness(background: Background | undefined): Witness {
     const { engine, sha256 } = this.#parts;
-    const targets: Target[][] = [];
-    // In turn, so that the first bad entry is the one that is named.
-    for (const entry of entries) targets.push(await targetsOf(engine, sha256, entry, background));
-    if (targets.flat().length <= MAX_RECORDS_AT_ONCE) return targets;
-    throw new JotgateError(
-      "too_large",
-      `With each issuer of their presets, these are over ${MAX_RECORDS_AT_ONCE} entries.`,
-    );
+    return { engine, sha256, background, confirmKey: (...token) => this.guard.confirmKey(...token) };
+  }
+
+  #driftIn(head: Head): ConfigWarning[] {
+    const { engine, settings } = this.#parts;
+    return driftIn(head, engine.issuers.all, settings, this.#seconds());
+  }
+
+  #watch(head: Head, previous: Head | undefined): void {
+    const { log, warn } = this.#parts;
+    if (previous && hasGoneBack(head, previous)) {
+      this.#loss = lossAt(this.#seconds());
+      const { detail } = this.#loss;
+      log({ level: "error", event: "revocations_lost", from: previous.position, to: head.position, detail });
+    }
+    // Only at the start: later entries of that kind come from instances with another config, as in a rolling change.
+    if (!previous) for (const { place, detail } of this.#driftIn(head)) warn(place, detail);
   }
 
   async #ban(targets: readonly Target[], background: Background | undefined): Promise<void> {
-    const { sha256, settings } = this.#parts;
+    const { engine, sha256, settings } = this.#parts;
     const now = this.#seconds();
-    const changes = await Promise.all(targets.map((target) => changeFor(sha256, target, settings, now)));
+    const reach = reachOf(engine.issuers.all, settings);
+    const changesOf = async (target: Target): Promise<Change[]> =>
+      (await changesFor(sha256, target, settings, now)).map((change) =>
+        target.expiresAt === undefined ? { ...change, reach } : change,
+      );
+    const changes = (await Promise.all(targets.map(changesOf))).flat();
     // A token that has expired needs no entry, once it has by every instance's clock.
     await this.#append(
       changes.filter(({ expiresAt }) => expiresAt > now - CLOCK_SLACK),

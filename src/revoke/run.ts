@@ -48,6 +48,7 @@ export function find(runs: readonly Run[], digest: Digest): Ban | undefined {
 }
 
 function mergeTwo(older: Run, newer: Run): Run {
+  if (newer.length === 0) return older;
   const merged = new Uint32Array(older.length + newer.length);
   let [left, right, end] = [0, 0, 0];
   while (left < older.length && right < newer.length) {
@@ -67,21 +68,4 @@ function mergeTwo(older: Run, newer: Run): Run {
 /** One run with the newest record of each digest. */
 export function merge(runs: readonly Run[]): Run {
   return runs.reduceRight((newer, older) => mergeTwo(older, newer), EMPTY_RUN);
-}
-
-export function countLive(run: Run, now: number): number {
-  let count = 0;
-  for (let at = 0; at < run.length; at += WORDS) if ((run[at + 3] as number) > now) count++;
-  return count;
-}
-
-/** Only for a run with no older one behind it, whose records the dropped ones would uncover. */
-export function withoutExpired(run: Run, now: number): Run {
-  const kept = new Uint32Array(countLive(run, now) * WORDS);
-  let end = 0;
-  for (let at = 0; at < run.length; at += WORDS) {
-    if ((run[at + 3] as number) <= now) continue;
-    for (let word = 0; word < WORDS; word++) kept[end++] = run[at + word] as number;
-  }
-  return kept;
 }

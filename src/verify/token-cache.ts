@@ -27,7 +27,7 @@ interface Entry<Basis> {
 
 const MAX_BYTES = 16_000_000;
 const ENTRY_BYTES = 256;
-const STANDING_BYTES = 700;
+const STANDING_BYTES = 1800;
 const SLOT_LENGTH = 12;
 const LOAD_AFTER_EVICTION = 0.97;
 

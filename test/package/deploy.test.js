@@ -149,6 +149,11 @@ test("the packaged Lambda code answers, in a stack with least privilege", async 
       .map(({ Properties }) => Properties);
   const [table] = ofType("DynamoDB::Table");
   expect(table.TimeToLiveSpecification).toEqual({ AttributeName: "expiresAt", Enabled: true });
+  expect(Resources.KeyTable).toMatchObject({
+    DeletionPolicy: "Retain",
+    UpdateReplacePolicy: "Retain",
+    Properties: { PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true } },
+  });
   const roleOf = (name) => ({ Runtime: "nodejs24.x", Role: { "Fn::GetAtt": [name, "Arn"] } });
   const ours = { ...roleOf("JotgateRole"), Environment: { Variables: { JOTGATE_TABLE: table.TableName } } };
   expect(ofType("Lambda::Function")).toMatchObject([ours, ours, roleOf("IamRoleLambdaExecution")]);

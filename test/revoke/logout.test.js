@@ -6,8 +6,8 @@ import { listenForTest } from "../support/http.js";
 import { createBrowser, form, startOidc } from "../support/oidc.js";
 import { onPlatforms } from "../support/platforms.js";
 import { ADMIN, CLAIMS, createClock, ISSUER, mint, NOW, part, tamper } from "../support/tokens.js";
+import { LOGOUT } from "./fleet.js";
 
-const LOGOUT = { aud: "app", exp: NOW + 120, events: { "http://schemas.openid.net/event/backchannel-logout": {} } };
 const config = {
   adminKey: ADMIN,
   issuers: [

@@ -1,5 +1,6 @@
 import { memoryRevocations } from "jotgate";
 import { expect, test } from "vitest";
+import { run } from "../support/process.js";
 import { createClock, mint, verdict, verifierFor } from "../support/tokens.js";
 
 const token = await mint({ iat: undefined });
@@ -55,4 +56,21 @@ test("a clock that is set back does not keep an old list fresh", async () => {
   await writer.revoke({ token });
   clock.advance(-600);
   expect(await judge()).toBe("token_revoked");
+});
+
+test("a cached token keeps no old list in memory", async () => {
+  const program = `import { createVerifier, memoryRevocations, sign } from "jotgate";
+    const [secret, revocations] = ["s".repeat(40), memoryRevocations()];
+    const verifier = createVerifier({ issuers: [{ issuer: false, audience: false, secret }] }, { revocations });
+    const { append } = revocations;
+    let list;
+    revocations.append = (...call) => append.apply(revocations, call).then((state) => (list ??= new WeakRef(state.head.recent), state));
+    await verifier.revoke({ jti: "second" });
+    await verifier.verify(await sign({ sub: "b" }, { secret, expiresIn: 60 }));
+    await verifier.revoke({ jti: "third" });
+    await new Promise(setImmediate);
+    gc();
+    console.log(list.deref() === undefined, typeof verifier);`;
+  const { stdout } = await run(process.execPath, ["--expose-gc", "--input-type=module", "-e", program]);
+  expect(stdout).toBe("true object\n");
 });

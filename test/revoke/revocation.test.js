@@ -20,6 +20,7 @@ import {
   verifierFor,
   warningsOf,
 } from "../support/tokens.js";
+import { startFleet } from "./fleet.js";
 
 const OTHER = { ...ISSUER, name: "other", issuer: "https://other.test" };
 const signing = { issuer: "us", audience: "api", secret: SECRET, device: true };
@@ -33,28 +34,7 @@ function secondSignature(token) {
 }
 
 onPlatforms((platform) => {
-  /** `deploy` starts one more instance on the same log and clock. */
-  async function setUp(config) {
-    const [clock, log] = [createClock(), randomUUID()];
-    async function deploy(options) {
-      const app = await platform.deploy(
-        { issuers: [ISSUER], adminKey: ADMIN, revocation: true, ...config },
-        { clock, log, ...options },
-      );
-      const admin = (method) => async (json) =>
-        (await app.request("/revocations", { method, json, token: ADMIN })).json;
-      const judge = async (token) => (await app.request("/verify", { token })).json.code ?? "ok";
-      return {
-        ...app,
-        revoke: admin("POST"),
-        lift: admin("DELETE"),
-        status: admin("GET"),
-        judge,
-        judgeAll: (...tokens) => Promise.all(tokens.map(judge)),
-      };
-    }
-    return { clock, deploy, app: await deploy() };
-  }
+  const setUp = (config) => startFleet(platform, config);
 
   test("50 writers at once lose nothing, and a new instance refuses all 50 tokens", async () => {
     const { deploy } = await setUp();
@@ -156,6 +136,7 @@ onPlatforms((platform) => {
       { lag: 60, lastError: expect.any(String) },
     ]);
     await app.breakLog(undefined);
+    clock.advance(20);
     expect(await app.judge(token)).toBe("ok");
   });
 

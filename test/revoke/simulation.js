@@ -10,7 +10,7 @@ const MAX_LAG = 60;
 const LIFETIME = 600;
 const NEVER = new Promise(() => {});
 
-function seededRandom(seed) {
+export function seededRandom(seed) {
   let state = seed;
   return () => {
     state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;

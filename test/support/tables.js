@@ -2,6 +2,17 @@ import { afterAll, beforeAll } from "vitest";
 import { startDynamoDb } from "../../scripts/dynamodb.ts";
 import { listen, send } from "./http.js";
 
+const refusal = (status, type) => (response) => response.writeHead(status).end(`{"__type":"x#${type}"}`);
+/** Every other call meets one of these. */
+const BLIPS = [
+  refusal(500, "InternalServerError"),
+  refusal(400, "ThrottlingException"),
+  "lost answer",
+  (response) => response.writeHead(200, { "content-length": 9 }).write("{", () => response.destroy()),
+  refusal(400, "ProvisionedThroughputExceededException"),
+  refusal(400, "RequestLimitExceeded"),
+].flatMap((blip) => [blip, undefined]);
+
 /** Stands before dynalite, to count calls and to fail them. */
 function watchDynamoDb(endpoint, watch) {
   return listen(async (request, response) => {
@@ -9,13 +20,17 @@ function watchDynamoDb(endpoint, watch) {
     if (watch.fault === "hang") return;
     if (watch.fault === "down")
       return response.writeHead(400).end('{"__type":"x#ProvisionedThroughputExceededException"}');
+    if (watch.fault === "denied") return refusal(400, "AccessDeniedException")(response);
     if (watch.fault === "corrupt")
       return response.end('{"Item":{"value":{"S":"{\\"version\\":1,"},"expiresAt":{"N":"9999999999"}}}');
+    const blip = watch.fault === "blips" && BLIPS[watch.blips++ % BLIPS.length];
+    if (blip && blip !== "lost answer") return blip(response);
     const answer = await send(endpoint, "/", {
       headers: request.headers,
       body: Buffer.concat(await request.toArray()),
     });
-    response.writeHead(answer.status).end(answer.body);
+    if (blip) response.writeHead(503).end();
+    else response.writeHead(answer.status).end(answer.body);
   });
 }
 
@@ -34,7 +49,7 @@ export function useTables() {
   return async (name = "keys", fault) => {
     if (!made.has(name)) made.set(name, dynamoDb.addTable(name));
     await made.get(name);
-    const table = { counts: { reads: 0, writes: 0 }, fault };
+    const table = { counts: { reads: 0, writes: 0 }, blips: 0, fault };
     const watcher = await watchDynamoDb(dynamoDb.env.AWS_ENDPOINT_URL_DYNAMODB, table);
     servers.push(watcher);
     table.env = { ...dynamoDb.env, JOTGATE_TABLE: name, AWS_ENDPOINT_URL_DYNAMODB: watcher.url };

@@ -40,6 +40,9 @@ function watchedLog(namespace, name, instance) {
   const fetchFrom = (id) => async (url, init) => {
     instance.logCalls++;
     if (instance.logFault === "down") throw new Error("Durable Object is overloaded.");
+    if (instance.logFault === "denied") throw Object.assign(new Error("Busy."), { retryable: true, overloaded: true });
+    if (instance.logFault === "blips" && instance.logCalls % 2)
+      throw Object.assign(new Error("Network connection lost."), { retryable: true });
     if (instance.logFault === "hang") await scheduler.wait(20_000);
     return namespace.get(id).fetch(url, init);
   };

@@ -18,6 +18,7 @@ function shape(required: Record<string, Schema>, optional: Record<string, Schema
   return { type: "object", required: Object.keys(required), properties };
 }
 
+const warnings = listOf(shape({ place: string, detail: string }));
 const source = { enum: ["config", "provider", "store", "none"] };
 
 const ANSWERS = {
@@ -65,7 +66,7 @@ const ANSWERS = {
   Token: shape({ access_token: string, token_type: { const: "Bearer" }, expires_in: number }),
   Jwks: shape({ keys: listOf(shape({ kty: string, kid: string }, { alg: string })) }),
   Discovery: shape({ issuer: string, jwks_uri: string }),
-  Revoked: shape({ revoked: number }),
+  Revoked: shape({ revoked: number }, { warnings }),
   Lifted: shape({ lifted: number }),
   Revocations: shape(
     {
@@ -79,7 +80,7 @@ const ANSWERS = {
         ),
       ),
     },
-    { lastError: string },
+    { lastError: string, warnings },
   ),
   Health: shape({ status: { const: "ok" } }),
   Problem: shape(

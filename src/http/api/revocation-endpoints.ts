@@ -23,8 +23,8 @@ export function revocationEndpoints({ revocations: load, engine }: Core): Endpoi
       const entries = readEntries(await bodyFields(request, LIMITS), "request");
       if (request.method === "DELETE")
         return jsonResponse({ lifted: await revocations.lift(entries, request.background) });
-      await revocations.revoke(entries, request.background);
-      return jsonResponse({ revoked: entries.length });
+      const warnings = await revocations.revoke(entries, request.background);
+      return jsonResponse({ revoked: entries.length, ...(warnings.length > 0 && { warnings }) });
     },
   };
   const logout: Endpoint = {

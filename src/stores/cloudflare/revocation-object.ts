@@ -1,7 +1,9 @@
 import { JotgateError } from "../../base/errors.ts";
 import { isStoreFault, StoreFault } from "../../io/store-fault.ts";
+import type { LogState } from "../../revoke/log.ts";
+import { runsToRead } from "../../revoke/merged-runs.ts";
 import { type LogStorage, StoredLog } from "../../revoke/stored-log.ts";
-import { encodeState, type LogCall } from "./log-wire.ts";
+import { encodeState, type LogCall, type Parcel } from "./log-wire.ts";
 
 interface Sql {
   exec(query: string, ...values: unknown[]): { toArray(): Record<string, unknown>[] };
@@ -28,6 +30,17 @@ function sqlStorage(sql: Sql): LogStorage {
   };
 }
 
+/** The least that the caller needs. Undefined if a retired run among that is gone. */
+async function smallestParcel(log: StoredLog, state: LogState, held: readonly string[]): Promise<Parcel | undefined> {
+  const parcel: Parcel = [];
+  for (const name of runsToRead(state.head, (id) => held.includes(id))) {
+    const run = state.runs[state.head.runs.indexOf(name)] ?? (await log.recordsOf(name));
+    if (!run) return undefined;
+    parcel.push([name, run]);
+  }
+  return parcel;
+}
+
 /**
  * The revocation log as a SQLite Durable Object. Export it from your Worker, and bind it as JOTGATE_REVOCATIONS.
  * It extends no class of Cloudflare's, so that this entry also loads on Node.
@@ -46,7 +59,8 @@ export class RevocationLog {
       const log = this.#open();
       if (call.operation === "tidy") return await log.tidy(call.now).then(() => new Response());
       const state = await (call.operation === "read" ? log.read() : log.append(call.changes, call.now));
-      return new Response(encodeState(state, call.held));
+      const parcel = call.merges ? await smallestParcel(log, state, call.held) : undefined;
+      return new Response(encodeState(state, call.held, parcel));
     } catch (error) {
       if (error instanceof JotgateError) return new Response(error.message, { status: error.status });
       return new Response(isStoreFault(error) ? error.message : "its storage failed", { status: 503 });

@@ -1,8 +1,9 @@
 import { type Env, readVariable } from "../../config/load.ts";
 import { awsHost } from "../../io/aws-host.ts";
 import { withDeadline } from "../../io/deadline.ts";
-import { type Fetch, overFetch } from "../../io/http-call.ts";
-import { StoreFault } from "../../io/store-fault.ts";
+import { type CallAnswer, type Fetch, overFetch } from "../../io/http-call.ts";
+import { whyUnreachable } from "../../io/network-fault.ts";
+import { isStoreFault, passingFault, StoreFault } from "../../io/store-fault.ts";
 import { nodeCall } from "../../platforms/node/http-client.ts";
 import { type Credentials, signedHeaders } from "./aws-signature.ts";
 
@@ -13,8 +14,8 @@ export interface DynamoOptions {
   region?: string;
   /** By default AWS_ENDPOINT_URL_DYNAMODB, AWS_ENDPOINT_URL, or the region's. */
   endpoint?: string;
-  /** By default those that Lambda puts in the environment. */
-  credentials?: Credentials;
+  /** By default those that Lambda puts in the environment. A function, such as a provider of AWS's, is asked at each call. */
+  credentials?: Credentials | (() => Promise<Credentials>);
   env?: Env;
   fetch?: Fetch;
 }
@@ -38,21 +39,45 @@ const ABANDON_AFTER_SECONDS = 5;
 // An item has 400 KB, which JSON can spell at six times the length.
 const MAX_ANSWER_BYTES = 3_000_000;
 const CONDITION_FAILED = "ConditionalCheckFailedException";
+const THROTTLED =
+  /^(?:Throttling|ProvisionedThroughputExceeded|TransactionConflict)Exception$|^RequestLimitExceeded$|^HTTP 429$/;
+
+/** From the options' variables, or else the process's. */
+export function awsVariable(env: Env | undefined, name: string): string | undefined {
+  return (readVariable(env, name) ?? process.env[name]) as string | undefined;
+}
+
+export function regionIn(env: Env | undefined): string | undefined {
+  return awsVariable(env, "AWS_REGION") ?? awsVariable(env, "AWS_DEFAULT_REGION");
+}
+
+export function keysIn(env: Env | undefined): Credentials {
+  const [accessKeyId, secretAccessKey, sessionToken] = ["ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN"].map(
+    (name) => awsVariable(env, `AWS_${name}`),
+  );
+  if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey, sessionToken };
+  throw new StoreFault("DynamoDB needs credentials, in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY");
+}
+
+function replyIn(operation: string, { status, body }: CallAnswer): Reply {
+  const text = body ? Buffer.from(body.buffer, body.byteOffset, body.length).toString() : "";
+  const reply: Reply = text[0] === "{" ? JSON.parse(text) : { __type: `HTTP ${status}` };
+  const exception = reply.__type?.split("#").at(-1) ?? (status === 200 ? undefined : `HTTP ${status}`);
+  if (!exception || exception === CONDITION_FAILED) return reply;
+  // Only the exception's name: AWS's message for a bad signature quotes the session token.
+  const isPassing = status >= 500 || THROTTLED.test(exception);
+  throw new StoreFault(`DynamoDB ${operation} failed: ${exception}`, { isPassing });
+}
 
 export function dynamoTable(options: DynamoOptions): Table {
-  const { table, env = process.env } = options;
+  const { table, env = process.env, credentials = async () => keysIn(env) } = options;
   const send = options.fetch ? overFetch(options.fetch) : nodeCall;
-  const variable = (name: string): string | undefined =>
-    (readVariable(env, name) ?? process.env[name]) as string | undefined;
+  const variable = (name: string): string | undefined => awsVariable(env, name);
 
   async function call(operation: string, input: object): Promise<Reply> {
-    const region = options.region ?? variable("AWS_REGION") ?? variable("AWS_DEFAULT_REGION");
-    const { accessKeyId, secretAccessKey, sessionToken } = options.credentials ?? {
-      accessKeyId: variable("AWS_ACCESS_KEY_ID"),
-      secretAccessKey: variable("AWS_SECRET_ACCESS_KEY"),
-      sessionToken: variable("AWS_SESSION_TOKEN"),
-    };
-    if (!region || !accessKeyId || !secretAccessKey) throw new StoreFault("DynamoDB needs AWS_REGION and credentials");
+    const region = options.region ?? regionIn(env);
+    if (!region) throw new StoreFault("DynamoDB needs AWS_REGION");
+    const keys = typeof credentials === "function" ? await credentials() : credentials;
     const url = new URL(
       options.endpoint ??
         variable("AWS_ENDPOINT_URL_DYNAMODB") ??
@@ -61,22 +86,17 @@ export function dynamoTable(options: DynamoOptions): Table {
     );
     const body = JSON.stringify({ TableName: table, ...input });
     const plain = { "content-type": "application/x-amz-json-1.0", "x-amz-target": `DynamoDB_20120810.${operation}` };
-    const headers = signedHeaders(
-      { url, headers: plain, body, region, service: "dynamodb" },
-      { accessKeyId, secretAccessKey, sessionToken },
-      new Date(),
-    );
-    const { status, body: answer } = await withDeadline(
-      ABANDON_AFTER_SECONDS,
-      (signal) => send(url.href, { method: "POST", headers, body, signal, limit: () => MAX_ANSWER_BYTES }),
-      () => new StoreFault("DynamoDB did not answer in time"),
-    );
-    const text = answer ? Buffer.from(answer.buffer, answer.byteOffset, answer.length).toString() : "";
-    const reply: Reply = text[0] === "{" ? JSON.parse(text) : { __type: `HTTP ${status}` };
-    const exception = reply.__type?.split("#").at(-1) ?? (status === 200 ? undefined : `HTTP ${status}`);
-    // Only the exception's name: AWS's message for a bad signature quotes the session token.
-    if (exception && exception !== CONDITION_FAILED) throw new StoreFault(`DynamoDB ${operation} failed: ${exception}`);
-    return reply;
+    const headers = signedHeaders({ url, headers: plain, body, region, service: "dynamodb" }, keys, new Date());
+    try {
+      const answer = await withDeadline(
+        ABANDON_AFTER_SECONDS,
+        (signal) => send(url.href, { method: "POST", headers, body, signal, limit: () => MAX_ANSWER_BYTES }),
+        () => passingFault("DynamoDB did not answer in time"),
+      );
+      return replyIn(operation, answer);
+    } catch (error) {
+      throw isStoreFault(error) ? error : passingFault(`DynamoDB ${whyUnreachable(error)}`);
+    }
   }
 
   return {

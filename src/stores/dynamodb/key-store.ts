@@ -1,3 +1,4 @@
+import { READ_TRIES, retrying } from "../../io/retry.ts";
 import type { Store } from "../../keys/cache/store.ts";
 import { type DynamoOptions, dynamoTable } from "./client.ts";
 
@@ -15,7 +16,9 @@ export function dynamoStore(options: DynamoStoreOptions): Store {
       return Number(item?.expiresAt?.N) * 1000 > now() ? item?.value?.S : undefined;
     },
     async put(key, value, ttlSeconds) {
-      await table.put(key, { value: { S: value }, expiresAt: { N: String(Math.ceil(now() / 1000 + ttlSeconds)) } });
+      const item = { value: { S: value }, expiresAt: { N: String(Math.ceil(now() / 1000 + ttlSeconds)) } };
+      // A failed read is not repeated here: the cache asks the provider, and reads again if that fails too.
+      await retrying(() => table.put(key, item), { tries: READ_TRIES });
     },
   };
 }

@@ -43,7 +43,7 @@ export function dynamoRevocations(options: DynamoOptions): RevocationLog {
       ({ StoredLog }) => new StoredLog(storageIn(dynamoTable(options))),
     ));
   return {
-    read: async () => (await open()).read(),
+    read: async (...call) => (await open()).read(...call),
     append: async (...call) => (await open()).append(...call),
     tidy: async (...call) => (await open()).tidy(...call),
   };
