@@ -4,9 +4,9 @@ import { expect, test } from "vitest";
 
 /** A folder imports only from itself and those before it. */
 const LAYERS =
-  `base token io keys/forms keys/cache presets config verify revoke stores/memory stores/cloudflare sign gate
-  explain core inspector http platforms/web platforms/workers platforms/node stores/dynamodb platforms/lambda
-  platforms/server entries cli testing`.split(/\s+/);
+  `base token io keys/forms keys/cache presets config verify revoke stores/contract stores/memory stores/cloudflare sign gate
+  explain core inspector http platforms/web platforms/workers platforms/node stores/dynamodb
+  stores/sqlite stores/redis stores/by-url platforms/lambda platforms/server entries cli testing`.split(/\s+/);
 /** Each folder that belongs to one runtime, with the others that it is built on. */
 const BUILT_ON = {
   "stores/cloudflare": [],
@@ -14,11 +14,16 @@ const BUILT_ON = {
   "platforms/workers": ["platforms/web"],
   "platforms/node": [],
   "stores/dynamodb": ["platforms/node"],
+  "stores/sqlite": [],
+  "stores/redis": [],
+  "stores/by-url": ["stores/dynamodb", "stores/sqlite", "stores/redis"],
   "platforms/lambda": ["platforms/node", "stores/dynamodb"],
   "platforms/server": ["platforms/node"],
 };
 /** Tests that cut across the folders of src. */
-const SUITES = "browser docs fuzz gateways interop mistakes package python released simulation support".split(" ");
+const SUITES = "browser docs fuzz gateways interop mistakes package python redis released simulation support".split(
+  " ",
+);
 
 const layerOf = (file) => LAYERS.find((layer) => relative("src", file).startsWith(`${layer}/`));
 const FILES = globSync("src/**/*.ts");
@@ -52,7 +57,8 @@ test("every file is in a layer, and imports run one way", () => {
 
 test("only Node's platforms and stores, and the CLI, use Node's APIs", () => {
   const portable = FILES.filter(
-    (file) => !/^(?:platforms\/(?:node|lambda|server)|stores\/dynamodb|cli)$/.test(layerOf(file)),
+    (file) =>
+      !/^(?:platforms\/(?:node|lambda|server)|stores\/(?:dynamodb|sqlite|redis|by-url)|cli)$/.test(layerOf(file)),
   );
   const uses = (file) => readFileSync(file, "utf8").match(/"node:|\bBuffer\.|(?<!`)\bprocess\.\w/g) ?? [];
   expect(portable.flatMap((file) => uses(file).map((use) => `${file}: ${use}`))).toEqual([]);
@@ -81,7 +87,7 @@ test.each([
 test.each([
   ["entries/workers.ts", ["cloudflare", "memory"]],
   ["entries/lambda.ts", ["dynamodb", "memory"]],
-  ["entries/node.ts", ["memory"]],
+  ["entries/express.ts", ["memory"]],
 ])("%s reaches only the stores %j", (entry, stores) => {
   const reached = reachedFrom(`src/${entry}`).flatMap((file) => /^src\/stores\/(\w+)/.exec(file)?.[1] ?? []);
   expect([...new Set(reached)].sort()).toEqual(stores);

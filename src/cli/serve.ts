@@ -1,13 +1,14 @@
 import { type Core, createCore } from "../core/core.ts";
 import { parseDuration } from "../io/duration.ts";
 import { consoleLog } from "../io/log.ts";
-import { tablePlatform } from "../stores/dynamodb/platform.ts";
 import { type Command, misuse, parseCommandLine } from "./command.ts";
+import { type ChosenStore, checkAtStart, chooseStore, platformWith, STORE_FLAG } from "./store.ts";
 import { inTerms } from "./terms.ts";
 import { chooseConfig, TRUST_FLAGS, TRUST_HELP, type Trust, warningsOfFlags } from "./trust.ts";
 
 const SERVE_FLAGS = {
   ...TRUST_FLAGS,
+  ...STORE_FLAG,
   host: { type: "string", default: "127.0.0.1" },
   port: { type: "string", default: "8787" },
   "keep-alive": { type: "string" },
@@ -21,10 +22,10 @@ const LISTEN_FAULTS: Record<string, string> = {
   EACCES: "This user may not listen on that port. Choose another with --port.",
 };
 
-async function compileToServe({ source, warnings }: Trust): Promise<Core> {
+async function compileToServe({ source, warnings }: Trust, store: ChosenStore | undefined): Promise<Core> {
   // The process outlives each request, so keys can refresh after the answer.
   const waitUntil = (work: Promise<unknown>): void => void work.catch(() => undefined);
-  const core = createCore(source, { waitUntil }, tablePlatform(), warnings);
+  const core = createCore(source, { waitUntil }, platformWith(store), warnings);
   // A damaged private key shows only when it is used.
   if (core.ownKeys?.isUsable) await core.ownKeys.sign({});
   return core;
@@ -36,6 +37,8 @@ export const serveCommand: Command = {
 
   --host ADDRESS          where to listen; 127.0.0.1 by default, 0.0.0.0 in a container
   --port NUMBER           8787 by default; 0 takes any free port
+  --store URL             where keys and revocations are kept; by default JOTGATE_STORE
+                          sqlite:FILE, redis://HOST, rediss://HOST or dynamodb:TABLE
   --keep-alive TIME       how long an idle connection is kept; 620s by default
   --drain TIME            how long requests may finish after SIGTERM; 30s by default
 
@@ -57,8 +60,10 @@ Example:\n  jotgate serve --config jotgate.config.json`,
     if (keepAlive !== undefined && !(keepAlive >= 1 && keepAlive <= MAX_SECONDS))
       throw misuse("--keep-alive must be a time such as 75s, from a second to a day.");
     const trust = await chooseConfig(flags);
-    trust.warnings.push(...warningsOfFlags(flags));
-    const core = await inTerms(trust.terms, () => compileToServe(trust));
+    const store = chooseStore(flags.store);
+    trust.warnings.push(...warningsOfFlags(flags), ...(store?.warnings ?? []));
+    const core = await inTerms(trust.terms, () => compileToServe(trust, store));
+    if (store) await checkAtStart(store, consoleLog);
 
     // Loaded here, so that the other commands start without Hono.
     const { startServer } = await import("../platforms/server/server.ts");
@@ -74,6 +79,7 @@ Example:\n  jotgate serve --config jotgate.config.json`,
     await signalled;
     const isComplete = await stop(drainSeconds);
     core.logLimit.flush();
+    await store?.opened.close();
     consoleLog({ level: isComplete ? "info" : "warn", event: "stopped", complete: isComplete });
     // A key fetch or a connection to the origin may still be open.
     process.exit(0);

@@ -1,12 +1,14 @@
 import { existsSync } from "node:fs";
+import { configError } from "../base/faults.ts";
 import type { Terms } from "../base/terms.ts";
 import { type ChosenConfig, deployedConfig } from "../config/deployed.ts";
 import { readVariable } from "../config/load.ts";
 import type { ConfigWarning } from "../config/warnings.ts";
-import { type Core, createCore, withStandInLog } from "../core/core.ts";
-import { tablePlatform } from "../stores/dynamodb/platform.ts";
+import { type Core, createCore, type Options, withStandInLog } from "../core/core.ts";
+import { nodePlatform } from "../platforms/node/platform.ts";
 import { type Flags, misuse } from "./command.ts";
 import { readFileFor, readKeyFile, readSecretFile } from "./input.ts";
+import { type ChosenStore, chooseStore, isNewFile } from "./store.ts";
 import { FLAG_TERMS, inTerms, termsOfConfigIn } from "./terms.ts";
 
 const DEFAULT_FILE = "jotgate.config.json";
@@ -122,26 +124,34 @@ export async function chooseConfig(flags: TrustFlags): Promise<Trust> {
 }
 
 /** The same core that a deployment runs, with no key store and no logging. */
-export function compile({ source, warnings, terms }: Trust): Core {
+export function compile({ source, warnings, terms }: Trust, findStore?: () => ChosenStore | undefined): Core {
+  const revocationsIn = (): Options["revocations"] => findStore?.()?.opened.revocations;
   return createCore(
     source,
     { log: () => undefined },
-    withStandInLog({ ...tablePlatform(), storeIn: undefined, terms }),
+    withStandInLog({ ...nodePlatform, revocationsIn, terms }),
     warnings,
   );
 }
 
-export async function withCore<T>(flags: TrustFlags, work: (core: Core) => Promise<T>): Promise<T> {
+export async function withCore<T>(
+  flags: TrustFlags,
+  work: (core: Core) => Promise<T>,
+  findStore?: () => ChosenStore | undefined,
+): Promise<T> {
   const trust = await chooseConfig(flags);
-  return inTerms(trust.terms, () => work(compile(trust)));
+  return inTerms(trust.terms, () => work(compile(trust, findStore)));
+}
+
+function storeOfDeployment(): ChosenStore | undefined {
+  const store = chooseStore(undefined);
+  if (!store)
+    console.error("jotgate: revocations are not checked here. Set JOTGATE_STORE, or ask the deployment's /verify.");
+  if (store && isNewFile(store)) throw configError(store.place, "names a file that does not exist");
+  return store;
 }
 
 /** For a command that gives a verdict, which may lack the deployment's revocations. */
 export function withVerifyingCore<T>(flags: TrustFlags, work: (core: Core) => Promise<T>): Promise<T> {
-  return withCore(flags, (core) => {
-    if (core.revocations && !readVariable(process.env, "JOTGATE_TABLE")) {
-      console.error("jotgate: revocations are not checked here. Set JOTGATE_TABLE, or ask the deployment's /verify.");
-    }
-    return work(core);
-  });
+  return withCore(flags, work, storeOfDeployment);
 }

@@ -131,6 +131,7 @@ export function createCore(config: unknown, options: Options, platform: Platform
       "This log is in one instance's memory, so a revoked token passes at the others. Leave it out.",
     );
   }
+  for (const each of [store, revocations && options.revocations]) each?.warnTo?.((detail) => warn("store", detail));
   const policy = compilePolicy(settings, { routes, engine, sha256: platform.sha256, logLimit, warn });
   warnOfSettings(settings, warn);
   warnOfRoutes(routes, warn);

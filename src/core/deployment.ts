@@ -1,6 +1,12 @@
 import { asJotgateError, type JotgateError } from "../base/errors.ts";
 import { deployedConfig } from "../config/deployed.ts";
+import { readVariable } from "../config/load.ts";
 import { type Core, createCore, logOf, type Options, type Platform } from "./core.ts";
+
+const STORE_NOT_READ = {
+  place: "JOTGATE_STORE",
+  detail: "Only the jotgate command reads this variable. Lambda uses JOTGATE_TABLE, and a Worker its bindings.",
+};
 
 export function reportBadConfig(thrown: unknown, options: Options): JotgateError {
   const error = asJotgateError(thrown);
@@ -11,7 +17,9 @@ export function reportBadConfig(thrown: unknown, options: Options): JotgateError
 /** A deployment with bad config must still start, to refuse every request and say why. */
 export function startDeployment(argument: unknown, options: Options, platform: Platform): Core | JotgateError {
   try {
-    const { source, warnings } = deployedConfig(argument, options.env ?? platform.env);
+    const env = options.env ?? platform.env;
+    const { source, warnings } = deployedConfig(argument, env);
+    if (!options.store && !options.revocations && readVariable(env, "JOTGATE_STORE")) warnings.push(STORE_NOT_READ);
     return createCore(source, options, platform, warnings);
   } catch (thrown) {
     return reportBadConfig(thrown, options);

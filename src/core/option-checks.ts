@@ -88,9 +88,25 @@ function countsSeconds(now: () => number): boolean {
   }
 }
 
+interface GivenOptions {
+  log?: unknown;
+  now?: () => number;
+  store?: unknown;
+}
+
+/** The likely ones are a URL, and all that openStore gave: either also leaves the revocations out. */
+function checkStore(store: unknown, warn: Warn): void {
+  if (!store || ["get", "put"].every((method) => typeof Reflect.get(Object(store), method) === "function")) return;
+  warn(
+    "options.store",
+    "This is no store, so no keys are kept in it and no revocations read from it. For a URL, use { ...openStore(url) } from jotgate/node.",
+  );
+}
+
 /** Refuses a setting that was given among the options, where nothing would apply it. Warns of the other strays. */
-export function checkOptions(options: { log?: unknown; now?: () => number }, config: LoadedConfig, warn: Warn): void {
+export function checkOptions(options: GivenOptions, config: LoadedConfig, warn: Warn): void {
   checkNames(options, config, warn);
+  checkStore(options.store, warn);
   if (options.log !== undefined && typeof options.log !== "function") {
     warn(
       "options.log",

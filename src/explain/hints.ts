@@ -48,7 +48,7 @@ const REVOCATION_HINTS: Record<string, string> = {
   claim_invalid:
     "Raise revocation.maxLifetime to the longest lifetime of your tokens, or have the issuer shorten them.",
   revocations_unavailable:
-    "The token is not at fault. Check the Durable Object's binding, or the table and its permissions.",
+    "The token is not at fault. Check the Durable Object's binding, or the store and its permissions.",
 };
 
 function formatHint(code: string | undefined, text: string | undefined): string | undefined {

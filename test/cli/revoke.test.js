@@ -33,6 +33,16 @@ test("it revokes, lists and lifts, and finds a proxy's routes without giving the
   expect([await revoke(["--lift", token]), await verdict(), origin.seen]).toEqual([{ lifted: 1 }, 200, []]);
 });
 
+test("a deployment's warnings are printed in the terms of flags, and the command succeeds", async () => {
+  const { url } = await server.deploy(config, { log: randomUUID() });
+  const { status, stdout, stderr } = await cli(["revoke", url, "--kid", "typo"]);
+  expect([status, JSON.parse(stdout).revoked, stderr]).toEqual([
+    0,
+    1,
+    expect.stringMatching(/^jotgate: warning: --kid: None of the issuer's keys/),
+  ]);
+});
+
 test("each mistake is named, and none exits 0", async () => {
   const origin = await startOrigin();
   onTestFinished(origin.close);
@@ -65,6 +75,6 @@ test("check needs no log, verify says that it has none, and serve does not start
   ).toMatchObject([
     { status: 0, stderr: "" },
     { stderr: expect.stringContaining("revocations are not checked") },
-    { status: 2, stderr: expect.stringContaining("JOTGATE_TABLE") },
+    { status: 2, stderr: expect.stringContaining("--store sqlite:jotgate.db") },
   ]);
 });

@@ -24,7 +24,7 @@ test("the public exports are the supported ones", async () => {
     "createTestIssuer",
     "jotgate",
     "jotgate",
-    "guard",
+    "guard openStore",
   ]);
   const variants = ["../../dist/entries/index.js", "../../dist/entries/hono.js", "../../dist/entries/index.workerd.js"];
   expect(await Promise.all(variants.map(exportsOf))).toEqual([exported[0], exported[1], exported[0]]);

@@ -7,7 +7,7 @@ import { jotgate as forExpress } from "jotgate/express";
 import { jotgate as forFastify } from "jotgate/fastify";
 import { createApp, jotgate as forHono } from "jotgate/hono";
 import { createAuthorizer, createEdgeHandler, createHandler } from "jotgate/lambda";
-import { guard } from "jotgate/node";
+import { guard, openStore } from "jotgate/node";
 import { createWorker } from "jotgate/workers";
 import { onTestFinished, vi } from "vitest";
 import { AUTHORIZER_EVENTS, edgeEvent, HTTP_FRONTS } from "../support/events.js";
@@ -42,6 +42,15 @@ const withOptions = ([config, options], kit) => void createVerifier(config, { ..
 const inStage = (event) => ({ ...event, requestContext: { ...event.requestContext, stage: "prod" } });
 
 export const CODE_MISTAKES = [
+  {
+    mistake: "a store's URL, or all that openStore gave, as the option store",
+    tries: (store, kit) => verdict(createVerifier(PLAIN, { ...kit.options, store }).verify(token)),
+    wrong: ["redis://127.0.0.1:1", openStore("redis://127.0.0.1:1")],
+    says: ["options.store", "...openStore(url)"],
+    gives: "ok",
+    right: [memoryStore()],
+    rightGives: "ok",
+  },
   ...Object.entries(STARTS).map(([name, start]) => ({
     mistake: `routes among the options of ${name}`,
     tries: async (config, kit) => void (await start(config, { ...kit.options, routes })),

@@ -33,6 +33,16 @@ const HOPS = { trustedHops: 1 };
 
 export const DEPLOYMENT_MISTAKES = [
   {
+    mistake: "JOTGATE_STORE on a platform that has its own store",
+    where: ({ isServer }) => !isServer,
+    tries: async (env, kit) => (await (await kit.deploy(GUARDED, { env })).request("/verify", { token })).status,
+    wrong: [{ JOTGATE_STORE: "redis://127.0.0.1:1" }],
+    says: ["JOTGATE_STORE", "Only the jotgate command"],
+    gives: 200,
+    right: [{}],
+    rightGives: 200,
+  },
+  {
     mistake: "nginx's check sent to another of our routes",
     tries: asks,
     wrong: [

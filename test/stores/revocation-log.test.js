@@ -1,18 +1,21 @@
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
 import { dynamoRevocations } from "jotgate/lambda";
+import { openStore } from "jotgate/node";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { allRuns } from "../../dist/revoke/log.js";
 import { countOf, tidied } from "../../dist/revoke/next-state.js";
-import { find } from "../../dist/revoke/run.js";
 import { StoredLog } from "../../dist/revoke/stored-log.js";
 import { decodeState, encodeState } from "../../dist/stores/cloudflare/log-wire.js";
 import { durableLog } from "../../dist/stores/cloudflare/revocation-log.js";
 import { memoryStorage } from "../../dist/stores/memory/revocation-log.js";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
+import { useFolder } from "../support/process.js";
 import { useTables } from "../support/tables.js";
 import { NOW } from "../support/tokens.js";
+import { ban, bans, lift, logContract, lookUp } from "./log-contract.js";
 
 const openTable = useTables();
+const folder = useFolder();
 let miniflare;
 beforeAll(async () => {
   ({ miniflare } = await startWorkerd(bundleWorker("deploy/worker.ts")));
@@ -25,6 +28,10 @@ const LOGS = {
     const storage = memoryStorage();
     return () => new StoredLog(storage);
   },
+  async SQLite() {
+    const url = `sqlite:${join(folder, randomUUID())}`;
+    return () => openStore(url).revocations;
+  },
   async DynamoDB() {
     const { env } = await openTable(randomUUID());
     return () => dynamoRevocations({ table: env.JOTGATE_TABLE, env });
@@ -36,71 +43,7 @@ const LOGS = {
   },
 };
 
-function digestOf(name) {
-  const hash = createHash("sha256").update(String(name)).digest();
-  return [hash.readUInt32BE(0), hash.readUInt32BE(4)];
-}
-const ban = (name, expiresAt = NOW + 100, before = NOW) => ({ digest: digestOf(name), before, expiresAt });
-const lift = (name) => ban(name, 0, 0);
-const bans = (prefix, length, expiresAt) => Array.from({ length }, (_, at) => ban(`${prefix}${at}`, expiresAt));
-const lookUp = (state, name) => find(allRuns(state), digestOf(name));
-const stored = (state) => allRuns(state).reduce((count, run) => count + run.length / 4, 0);
-
-describe.each(Object.keys(LOGS))("%s", (name) => {
-  test("a change is there for every client once it is acknowledged, at the next position", async () => {
-    const open = await LOGS[name]();
-    expect((await open().read()).head.position).toBe(0);
-    const written = await open().append([ban("a")], NOW);
-    expect([written.head.position, lookUp(written, "a"), lookUp(written, "b")]).toEqual([
-      1,
-      { before: NOW, expiresAt: NOW + 100 },
-      undefined,
-    ]);
-    expect(await open().read()).toEqual(written);
-  });
-
-  test("a repeat keeps the later times, unless the entry was lifted or had expired", async () => {
-    const log = (await LOGS[name]())();
-    await log.append([ban("a", NOW + 9, 1), ban("b", NOW + 9, 9), ban("c", NOW + 1, 9), ...bans("filler", 100)], NOW);
-    await log.append([lift("b")], NOW);
-    const state = await log.append([ban("a", NOW + 5, 2), ban("b", NOW + 5, 2), ban("c", NOW + 5, 2)], NOW + 2);
-    expect(["a", "b", "c"].map((each) => lookUp(state, each))).toEqual(
-      [9, 5, 5].map((left) => ({ before: 2, expiresAt: NOW + left })),
-    );
-  });
-
-  test("writers and mergers at once lose nothing, and leave few runs", async () => {
-    const open = await LOGS[name]();
-    const write = async (_, writer) => {
-      const log = open();
-      await log.append(bans(`${writer}:`, writer % 2 ? 70 : 1), NOW);
-      await log.tidy(NOW);
-    };
-    await Promise.all(Array.from({ length: 12 }, write));
-    await open().tidy(NOW);
-    const state = await open().read();
-    expect([countOf(state, NOW), state.runs.length <= 2]).toEqual([6 * 71, true]);
-  });
-
-  test("a run of several parts comes back whole, and tidying clears only what has long expired", async () => {
-    const open = await LOGS[name]();
-    const log = open();
-    await log.append([...bans("short", 5000, NOW + 10), ...bans("long", 20_001, NOW + 9000)], NOW);
-    await log.append([lift("long0")], NOW);
-    await log.tidy(NOW + 100);
-    expect(stored(await open().read())).toBe(25_002);
-    await log.tidy(NOW + 1000);
-    const state = await open().read();
-    expect([
-      stored(state),
-      countOf(state, NOW),
-      lookUp(state, "long0").expiresAt,
-      lookUp(state, "long1").expiresAt,
-    ]).toEqual([20_002, 20_000, 0, NOW + 9000]);
-    for (let round = 0; round < 2; round++) await log.tidy(NOW + 10_000);
-    expect((await open().read()).head).toMatchObject({ runs: [], retired: [], recent: { length: 0 } });
-  });
-});
+describe.each(Object.keys(LOGS))("%s", (name) => logContract(LOGS[name]));
 
 test("at its limit the log refuses a list whole and drops nothing, but takes repeats, lifts and replacements", async () => {
   const log = new StoredLog(memoryStorage(), 100);
@@ -138,6 +81,28 @@ test("a merge is dropped if another instance has merged some of its runs", async
   const state = await log.read();
   const stale = { ids: [state.head.runs[0].id, "gone"], run: state.runs[0], id: "new" };
   expect(tidied(state, stale, [], NOW)).toBeUndefined();
+});
+
+test("a Durable Object sends a Worker only what is new, also after a merge", async () => {
+  const namespace = await miniflare.getDurableObjectNamespace("JOTGATE_REVOCATIONS");
+  const stub = namespace.get(namespace.idFromName(randomUUID()));
+  const sizes = [];
+  const fetch = async (...call) => {
+    const bytes = await (await stub.fetch(...call)).arrayBuffer();
+    sizes.push(bytes.byteLength);
+    return new Response(bytes);
+  };
+  const [writer, worker] = [stub, { fetch }].map((each) => durableLog({ idFromName() {}, get: () => each }));
+  await writer.append(bans("a", 3000), NOW);
+  await worker.read();
+  await writer.append(bans("b", 1000), NOW);
+  await writer.tidy(NOW);
+  const state = await worker.read();
+  expect([state.runs.length, countOf(state, NOW), sizes.map((size) => Math.floor(size / 1000))]).toEqual([
+    1,
+    4000,
+    [48, 16],
+  ]);
 });
 
 test("a Durable Object's answer that is cut short, or a binding of another kind, is refused", async () => {

@@ -4,4 +4,6 @@ export interface Store {
   get(key: string): Promise<string | undefined | null>;
   /** Keeps the value for at least `ttlSeconds`. */
   put(key: string, value: string, ttlSeconds: number): Promise<void>;
+  /** Takes a listener for what is wrong with the store's own settings. */
+  warnTo?(warn: (detail: string) => void): void;
 }
