@@ -19,7 +19,9 @@ export function startDeployment(argument: unknown, options: Options, platform: P
   try {
     const env = options.env ?? platform.env;
     const { source, warnings } = deployedConfig(argument, env);
-    if (!options.store && !options.revocations && readVariable(env, "JOTGATE_STORE")) warnings.push(STORE_NOT_READ);
+    // Asked with `in` first, because serverless deploy uploads each variable that is read, and this may hold a password.
+    const namesStore = env && "JOTGATE_STORE" in env && readVariable(env, "JOTGATE_STORE");
+    if (namesStore && !options.store && !options.revocations) warnings.push(STORE_NOT_READ);
     return createCore(source, options, platform, warnings);
   } catch (thrown) {
     return reportBadConfig(thrown, options);

@@ -1,8 +1,9 @@
 // No change of config lifts a revocation in silence.
+import { memoryRevocations } from "jotgate";
 import { expect, test } from "vitest";
 import { onPlatforms } from "../support/platforms.js";
 import { startProvider } from "../support/provider.js";
-import { ADMIN, createClock, ISSUER, mint, NOW, SECRET } from "../support/tokens.js";
+import { ADMIN, createClock, ISSUER, keyPair, mint, NOW, SECRET, verdict, verifierFor } from "../support/tokens.js";
 import { startFleet } from "./fleet.js";
 
 const ANY = { ...ISSUER, issuer: false };
@@ -135,3 +136,24 @@ onPlatforms((platform) => {
     expect((await raised.status()).warnings).toBeUndefined();
   });
 });
+
+test.each([
+  ["Entra", { preset: "entra", cloud: "external" }, "tenantIds", "token_revoked"],
+  ["Keycloak", { preset: "keycloak", url: "https://sso.test" }, "realm", "ok"],
+])(
+  "under %s, where each tenant has its own key URL, a kid is revoked for those that share the keys",
+  async (_, entry, list, code) => {
+    const [a, b] = [1, 2].map((digit) => `0000000${digit}-0000-0000-0000-000000000000`);
+    const { pem, jwk } = keyPair("RSA");
+    const options = {
+      revocations: memoryRevocations(),
+      fetch: async () => Response.json({ keys: [{ ...jwk, kid: "k" }] }),
+    };
+    const verifierOf = (...names) =>
+      verifierFor({}, { issuers: [{ ...entry, audience: "api", [list]: names }] }, options);
+    const iss = entry.url ? `${entry.url}/realms/${b}` : `https://${b}.ciamlogin.com/${b}/v2.0`;
+    const token = await mint({ iss, tid: b, azp: "app", typ: "Bearer" }, { key: pem, kid: "k" });
+    await verifierOf(a).revoke({ kid: "k" });
+    expect(await verdict(verifierOf(a, b).verify(token))).toBe(code);
+  },
+);

@@ -95,3 +95,13 @@ test("whenever a reader reads, it holds the very runs that are stored", async ()
   });
   await fc.assert(property, propertyOptions(30));
 });
+
+test("a merged run that does not come out at its stated size is read from the store", async () => {
+  const { storage, writer, write } = setUp();
+  const withoutSecondInput = async () => (await storage.getHead()).replace(/("of":\["[^"]+"),"[^"]+"/, "$1");
+  const reader = new StoredLog({ ...storage, getHead: withoutSecondInput });
+  await write(bans("a", 3000));
+  await reader.read();
+  await write(bans("b", 1000));
+  expect(bytesOf(await reader.read())).toEqual(bytesOf(await writer.read()));
+});

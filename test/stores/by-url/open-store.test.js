@@ -75,6 +75,7 @@ test("serve does not start on a store that cannot work, and never shows a passwo
     ["JOTGATE_STORE: must be redis://", [], { JOTGATE_STORE: `${url}/a` }],
     ["--store: SQLite failed: its file is not a SQLite database", ["--store", "sqlite:jotgate.config.json"]],
     ["--store: SQLite failed: its file cannot be opened", ["--store", "sqlite:."]],
+    ["--store: needs Node 22.13", ["--store", "sqlite:a.db"], { NODE_OPTIONS: "--no-experimental-sqlite" }],
     ["ResourceNotFoundException", ["--store", "dynamodb:absent"], aws],
     ["needs AWS_REGION", ["--store", "dynamodb:keys"], { ...aws, AWS_REGION: "" }],
     ["Did you mean --store", [`--stor=${url}`]],
