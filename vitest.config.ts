@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { defineConfig } from "vitest/config";
 
 /** These need more than Node and npm, or minutes, and each has its own script. */
-const SUITES = ["interop", "gateways", "redis", "browser", "python", "package", "simulation"];
+const SUITES = ["interop", "gateways", "redis", "prometheus", "browser", "python", "package", "simulation"];
 
 const shared = {
   testTimeout: 60_000,

@@ -4,6 +4,7 @@ import { limits } from "./limits.ts";
 import { firstSight, repeated, scale } from "./node.ts";
 import { revocation } from "./revocation.ts";
 import { serve, serveProxy } from "./serve.ts";
+import { watching } from "./watching.ts";
 import { firstRequest, proxy, upload, workerd } from "./workerd.ts";
 
 /** The simulation test's week, for its provider and store traffic. */
@@ -29,6 +30,7 @@ const PARTS = {
   firstRequest,
   serve,
   serveProxy,
+  watching,
   cold,
   revocation,
   limits,

@@ -5,7 +5,7 @@ import { FOLDER, type Running, startHaproxy, startOnFreePort, startOrigin } from
 import { refusedTokens, requestsPerSecond } from "./load.ts";
 import { interleave, type Round, ratio, report, rounds } from "./measure.ts";
 
-function startServe(config: object): Promise<Running> {
+export function startServe(config: object): Promise<Running> {
   return startOnFreePort((port) => {
     const file = `${FOLDER}/serve-${port}.json`;
     writeFileSync(file, JSON.stringify(config));

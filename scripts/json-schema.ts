@@ -38,12 +38,13 @@ export function jsonSchemaOf(schema: v.GenericSchema, target: ConversionConfig["
   return converted;
 }
 
+function reference(kind: string, description: string): object {
+  const properties = { [kind]: { type: "string" } };
+  return { type: "object", description, properties, required: [kind], additionalProperties: false };
+}
+
 const ENV_REFERENCE = {
-  type: "object",
-  description: "The value of a variable or secret.",
-  properties: { env: { type: "string" } },
-  required: ["env"],
-  additionalProperties: false,
+  anyOf: [reference("env", "The value of a variable or secret."), reference("file", "The text of a file, on Node.")],
 };
 
 /** Lets every string be a variable, as the loader does before it validates. */

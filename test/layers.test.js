@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 /** A folder imports only from itself and those before it. */
 const LAYERS =
   `base token io keys/forms keys/cache presets config verify revoke stores/contract stores/memory stores/cloudflare sign gate
-  explain core inspector http platforms/web platforms/workers platforms/node stores/dynamodb
+  observe explain core inspector http platforms/web platforms/workers platforms/node stores/dynamodb
   stores/sqlite stores/redis stores/by-url platforms/lambda platforms/server entries cli testing`.split(/\s+/);
 /** Each folder that belongs to one runtime, with the others that it is built on. */
 const BUILT_ON = {
@@ -21,9 +21,8 @@ const BUILT_ON = {
   "platforms/server": ["platforms/node"],
 };
 /** Tests that cut across the folders of src. */
-const SUITES = "browser docs fuzz gateways interop mistakes package python redis released simulation support".split(
-  " ",
-);
+const SUITES =
+  "browser docs fuzz gateways interop mistakes package prometheus python redis released simulation support".split(" ");
 
 const layerOf = (file) => LAYERS.find((layer) => relative("src", file).startsWith(`${layer}/`));
 const FILES = globSync("src/**/*.ts");

@@ -27,6 +27,7 @@ export const STATUS_BY_CODE = {
   origin_unreachable: 502,
   keys_unavailable: 503,
   revocations_unavailable: 503,
+  not_ready: 503,
   introspection_unavailable: 503,
   origin_timeout: 504,
 } as const;

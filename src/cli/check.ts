@@ -47,7 +47,7 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
         ? "The config loads, but has warnings."
         : `The config is valid${trustsNobody ? ", but trusts no issuer" : ""}.`,
       ...warnings.map(({ place, detail }) => `${paint("yellow", "warn")}  ${visible(place)}: ${visible(detail)}`),
-      ...unchecked.map((place) => paint("dim", `skip  ${visible(place)}: its variable is not set here`)),
+      ...unchecked.map((place) => paint("dim", `skip  ${visible(place)}: its variable or file is not here`)),
       ...issuers.flatMap(keyStatusLines),
     ];
     print({ ok, issuers, warnings, ...(flags.offline && { unchecked }) }, lines, flags);

@@ -37,7 +37,12 @@ export function chooseStore(flag: string | undefined): ChosenStore | undefined {
 }
 
 export function platformWith(chosen: ChosenStore | undefined): Platform {
-  return { ...nodePlatform, storeIn: () => chosen?.opened.store, revocationsIn: () => chosen?.opened.revocations };
+  return {
+    ...nodePlatform,
+    metricsIn: undefined,
+    storeIn: () => chosen?.opened.store,
+    revocationsIn: () => chosen?.opened.revocations,
+  };
 }
 
 /** Whether opening it would begin an empty log. */

@@ -2,6 +2,7 @@ import { refuseFaults } from "../base/faults.ts";
 import type { ChosenConfig } from "../config/deployed.ts";
 import { readSettings, warnOfRepeats } from "../config/load.ts";
 import { demandsIn, type RouteConfig } from "../config/route-schema.ts";
+import { readSettingFile } from "../platforms/node/setting-file.ts";
 
 type Document = Record<string, unknown>;
 
@@ -30,7 +31,7 @@ function dropReferences(document: Document, sections: unknown[]): void {
  * parts that can be compiled without them.
  */
 export function withoutUnsetVariables(chosen: ChosenConfig): { config: ChosenConfig; unchecked: string[] } {
-  const { faults, unset, ...read } = readSettings(chosen.source, process.env);
+  const { faults, unset, ...read } = readSettings(chosen.source, process.env, readSettingFile);
   refuseFaults("config_invalid", faults);
   const document = read.document as Document;
   const unchecked = unset.map(({ place }) => place);

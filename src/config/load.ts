@@ -1,3 +1,4 @@
+import { JotgateError } from "../base/errors.ts";
 import { atPlace, refuseFaults } from "../base/faults.ts";
 import { readJsonFile, repeatedNames, requireText, withoutComments } from "../io/json-text.ts";
 import { parseAll, placeOf, type SchemaFault } from "../io/validate.ts";
@@ -42,14 +43,21 @@ export function readVariable(env: Env | undefined, name: string): unknown {
   return value === "" || typeof value === "function" ? undefined : value;
 }
 
-function substitute(value: unknown, steps: unknown[], lookUp: (name: string, steps: unknown[]) => unknown): unknown {
+/** Gives a file's text, or throws with what is wrong. No message may quote the path: it may be the secret itself. */
+export type ReadFile = (path: string) => string;
+
+type LookUp = (kind: "env" | "file", name: string, steps: unknown[]) => unknown;
+
+function substitute(value: unknown, steps: unknown[], lookUp: LookUp): unknown {
   if (typeof value !== "object" || value === null || value instanceof Uint8Array || isKeyObject(value)) return value;
   checkDepth(steps.length + 1);
   if (Array.isArray(value)) return value.map((item, index) => substitute(item, [...steps, index], lookUp));
   const members = Object.entries(value);
-  const [name, variable] = members[0] ?? [];
-  const isReference = members.length === 1 && name === "env" && !NAME_MAPS.includes(steps.at(-1) as string);
-  if (isReference && typeof variable === "string") return lookUp(variable, steps);
+  const [kind, name] = members[0] ?? [];
+  if (members.length === 1 && typeof name === "string" && !NAME_MAPS.includes(steps.at(-1) as string)) {
+    // "file" may also be the kid of a key.
+    if (kind === "env" || (kind === "file" && !name.includes("-----BEGIN"))) return lookUp(kind, name, steps);
+  }
   return Object.fromEntries(members.map(([key, member]) => [key, substitute(member, [...steps, key], lookUp)]));
 }
 
@@ -63,7 +71,7 @@ export function toDocument(source: unknown): unknown {
 
 export function variablesIn(source: unknown): string[] {
   const names = new Set<string>();
-  atPlace("config", () => substitute(toDocument(source), [], (name) => names.add(name)));
+  atPlace("config", () => substitute(toDocument(source), [], (kind, name) => kind === "env" && names.add(name)));
   return [...names];
 }
 
@@ -80,23 +88,33 @@ export interface LoadedConfig {
   settings: Settings;
 }
 
-/** The settings, with "unset" in place of each variable that is not set. */
+function cannotReadFiles(): never {
+  throw new JotgateError("config_invalid", 'names a file, and none can be read here; use { "env": "NAME" }');
+}
+
+function requireVariable(env: Env | undefined, name: string): unknown {
+  const value = readVariable(env, name);
+  if (value !== undefined) return value;
+  throw new JotgateError("config_invalid", `set ${showVariable(name)}; it is missing or empty`);
+}
+
+/** The settings, with "unset" in place of each variable or file that is not there. */
 export function readSettings(
   source: unknown,
   env: Env | undefined,
+  readFile: ReadFile = cannotReadFiles,
 ): LoadedConfig & { document: unknown; faults: SchemaFault[]; unset: (SchemaFault & { steps: unknown[] })[] } {
   const unset: (SchemaFault & { steps: unknown[] })[] = [];
   const written = atPlace("config", () => toDocument(source));
   const document = atPlace("config", () =>
-    substitute(written, [], (name, steps) => {
-      const value = readVariable(env, name);
-      if (value !== undefined) return value;
-      unset.push({
-        steps,
-        place: placeOf("config", steps),
-        problem: `set ${showVariable(name)}; it is missing or empty`,
-      });
-      return "unset";
+    substitute(written, [], (kind, name, steps) => {
+      try {
+        return kind === "env" ? requireVariable(env, name) : readFile(name);
+      } catch (error) {
+        if (!(error instanceof JotgateError)) throw error;
+        unset.push({ steps, place: placeOf("config", steps), problem: error.message });
+        return "unset";
+      }
     }),
   );
   const { output: settings, faults: all } = parseAll(configSchema, document, "config");
@@ -104,8 +122,8 @@ export function readSettings(
   return { written, document, settings, unset, faults };
 }
 
-export function loadConfig(source: unknown, env: Env | undefined, warn: Warn): LoadedConfig {
-  const { written, settings, faults, unset } = readSettings(source, env);
+export function loadConfig(source: unknown, env: Env | undefined, warn: Warn, readFile?: ReadFile): LoadedConfig {
+  const { written, settings, faults, unset } = readSettings(source, env, readFile);
   refuseFaults("config_invalid", [...unset, ...faults]);
   warnOfRepeats(source, warn);
   markVariableNames(settings, (name) => readVariable(env, name) !== undefined);

@@ -187,8 +187,21 @@ export const configEntries = {
       }),
     ),
   ),
-  /** Refuses tokens that were revoked. It needs the Durable Object on Workers, and the table elsewhere. */
+  /** Refuses tokens that were revoked. It needs the Durable Object on Workers, and a store elsewhere. */
   revocation: v.optional(revocationSchema),
+  /** What the log says of requests. */
+  log: v.optional(
+    deferred(() =>
+      object({
+        /** Logs a line for every request, and passes its X-Request-Id on to the origin and back to the client. */
+        requests: flag,
+        /** The claims that log lines and records hold, as claim paths. Default [".sub"]. */
+        claims: v.optional(v.array(text)),
+      }),
+    ),
+  ),
+  /** Counts decisions: for Prometheus on Node, as EMF lines on Lambda, and in Analytics Engine on Workers. */
+  metrics: flag,
   /** Turns on the admin routes. Use 32 or more random characters. */
   adminKey: v.optional(matching(/^[!-~]+$/, "printable ASCII without spaces or line breaks")),
   /** Logs what would be refused, and lets it pass with no identity. */
@@ -206,7 +219,7 @@ export type HeaderClaim = v.InferOutput<typeof headerClaim>;
 export type CorsConfig = v.InferOutput<typeof cors>;
 export type SigningConfig = v.InferOutput<typeof signing>;
 
-type Variable = { env: string };
+type Variable = { env: string } | { file: string };
 
 type WithEnv<T> = T extends string | number | boolean
   ? T | Variable
@@ -221,7 +234,7 @@ type WithEnv<T> = T extends string | number | boolean
             { [Name in keyof T]: Name extends "preset" ? T[Name] : WithEnv<T[Name]> }
         : T;
 
-/** The config document. Any string, number or switch may be `{ env: "NAME" }`, and any duration text such as "15m". */
+/** The config document. Any string, number or switch may be `{ env: "NAME" }` or, on Node, `{ file: "PATH" }`, and any duration text such as "15m". */
 export type Config = WithEnv<v.InferInput<typeof configSchema>>;
 
 /** A config as TypeScript sees a JSON file. */

@@ -1,7 +1,7 @@
 import { attemptAll } from "../base/faults.ts";
 import { CONFIG_TERMS, type Terms } from "../base/terms.ts";
 import { cacheSettings } from "../config/key-cache.ts";
-import { type Env, loadConfig } from "../config/load.ts";
+import { type Env, loadConfig, type ReadFile } from "../config/load.ts";
 import type { Settings } from "../config/schema.ts";
 import { type ConfigWarning, type Warn, warnOfSettings } from "../config/warnings.ts";
 import { warnOfPrefixes } from "../gate/forwarding/warnings.ts";
@@ -14,9 +14,13 @@ import { type Fetch, type HttpCall, overFetch } from "../io/http-call.ts";
 import { consoleLog, harmless, type Log } from "../io/log.ts";
 import { LogLimit } from "../io/log-limit.ts";
 import type { Sha256 } from "../io/sha256.ts";
-import type { Outbound, WaitUntil } from "../keys/cache/source.ts";
+import type { CacheContext, Outbound, WaitUntil } from "../keys/cache/source.ts";
 import type { Store } from "../keys/cache/store.ts";
 import type { DecryptPem } from "../keys/forms/private-key.ts";
+import type { WritePoint } from "../observe/pushed-metrics.ts";
+import type { DecisionRecord, OwnHeaders } from "../observe/record.ts";
+import { PROBLEMS } from "../observe/samples.ts";
+import type { Tracer } from "../observe/span.ts";
 import type { RevocationLog } from "../revoke/log.ts";
 import { OwnKeys } from "../sign/own-keys.ts";
 import { memoryRevocations } from "../stores/memory/revocation-log.ts";
@@ -28,6 +32,7 @@ import { type OtherForms, otherFormsOf } from "../verify/other-forms.ts";
 import { checkOptions } from "./option-checks.ts";
 import { type LoadRevocations, startRevocations } from "./revocation.ts";
 import { WarningLog } from "./warning-log.ts";
+import { startWatching, type Watching } from "./watching.ts";
 
 export interface Options {
   /** Where keys outlive this instance. By default the platform's KV or DynamoDB table, or else nowhere. */
@@ -42,6 +47,10 @@ export interface Options {
   env?: Env;
   /** Receives each log entry in place of the console. */
   log?: Log;
+  /** Receives the record of each decision. Its throwing changes no answer. */
+  onDecision?: (record: DecisionRecord) => unknown;
+  /** An OpenTelemetry tracer, which gets a span for each decision. */
+  tracer?: Tracer;
   /** Lets just-expired keys refresh after the answer, where no request context supplies this. */
   waitUntil?: WaitUntil;
   /** Accepts `alg: none`, which anyone can forge. For the Firebase emulator only. */
@@ -61,17 +70,24 @@ export interface Platform {
   revocationsIn?(env: Env | undefined): RevocationLog | undefined;
   /** Whether the platform starts further instances by itself. */
   scalesOut?(env: Env | undefined): boolean;
+  readFile?: ReadFile;
+  /** In place of the plain console. */
+  log?: Log;
+  /** Where metrics are written. Undefined where they are fetched from us. */
+  metricsIn?(env: Env | undefined, warn: Warn): WritePoint | undefined;
+  ownHeaders?(): OwnHeaders | undefined;
   /** How its user gave the settings. By default, as a config. */
   terms?: Terms;
 }
 
 /** A config, compiled once, that every front shares. */
-export interface Core extends Policy {
+export interface Core extends Policy, Watching {
   settings: Settings;
   options: Options;
   sha256: Sha256;
   terms: Terms;
-  outbound: Outbound;
+  /** The fetched keys read their settings from this object, so a reload keeps it. */
+  outbound: CacheContext;
   engine: Engine;
   keys: KeyAdmin;
   ownKeys: OwnKeys | undefined;
@@ -84,55 +100,91 @@ export interface Core extends Policy {
 
 const DEFAULT_TOKEN_CACHE = 10_000;
 
-export function logOf(options: Options): Log {
-  return harmless(typeof options.log === "function" ? options.log : consoleLog);
+export function logOf(options: Options, platform?: Platform): Log {
+  return harmless(typeof options.log === "function" ? options.log : (platform?.log ?? consoleLog));
 }
 
-/** Throws `config_invalid`. Does no I/O, so it may run in a Worker's global scope. */
-export function createCore(config: unknown, options: Options, platform: Platform, known: ConfigWarning[] = []): Core {
+/** Apart from the core, which a store that outlasts it must not keep alive. */
+function relayWarnings(stores: (Store | RevocationLog | undefined)[], warn: Warn): void {
+  for (const store of stores) store?.warnTo?.((detail) => warn("store", detail));
+}
+
+interface Trust {
+  ownKeys: OwnKeys | undefined;
+  issuers: Issuers;
+  forms: OtherForms;
+}
+
+function compileTrust(
+  settings: Settings,
+  platform: Platform,
+  context: CacheContext,
+  warn: Warn,
+  kept?: Issuers,
+): Trust {
+  const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
+  const issuers = compileIssuers(settings.issuers ?? [], context, warn, ownKeys?.issuer, kept?.sources);
+  return { ownKeys, issuers, forms: otherFormsOf(settings, issuers.all, context) };
+}
+
+/**
+ * Throws `config_invalid`. Does no I/O, so it may run in a Worker's global scope. It takes over the keys and the counts
+ * of `previous`, so give that only with a config that is known to compile.
+ */
+export function createCore(
+  config: unknown,
+  options: Options,
+  platform: Platform,
+  known: ConfigWarning[] = [],
+  previous?: Core,
+): Core {
   const env = options.env ?? platform.env;
   const warnings = new WarningLog(known);
   const { warn } = warnings;
-  const loaded = loadConfig(config, env, warn);
+  const loaded = loadConfig(config, env, warn, platform.readFile);
   const { settings } = loaded;
   checkOptions(options, loaded, warn);
   // Looked up at each use, so that a test's fake timers are seen.
   const { now = () => Date.now() } = options;
-  const unlimited = logOf(options);
+  const unlimited = logOf(options, platform);
   const logLimit = new LogLimit(unlimited, now);
-  const { log } = logLimit;
+  const log: Log = (entry) => {
+    if (PROBLEMS.includes(entry.event)) watching.observer.countProblem(entry.event);
+    logLimit.log(entry);
+  };
   const call = options.fetch ? overFetch(options.fetch) : platform.call;
   const store = options.store ?? platform.storeIn?.(env, now);
-  const { terms = CONFIG_TERMS } = platform;
-  const compileTrust = (): {
-    ownKeys: OwnKeys | undefined;
-    issuers: Issuers;
-    forms: OtherForms;
-    outbound: Outbound;
-  } => {
-    const networkHint = (!options.fetch && platform.networkHint?.()) || "";
-    const outbound = { settings: cacheSettings(settings.keyCache), call, networkHint };
-    const context = { ...outbound, store, now, log, terms, importKey: platform.backend };
-    const ownKeys = settings.signing && new OwnKeys(settings.signing, platform.decryptPem, warn);
-    const issuers = compileIssuers(settings.issuers ?? [], context, warn, ownKeys?.issuer);
-    return { ownKeys, issuers, outbound, forms: otherFormsOf(settings, issuers.all, context) };
+  const { terms = CONFIG_TERMS, sha256, backend } = platform;
+  const networkHint = (!options.fetch && platform.networkHint?.()) || "";
+  const keyContext = previous?.outbound ?? ({} as CacheContext);
+  const trustFrom = (kept: Issuers | undefined): Trust => {
+    const outbound: Outbound = { settings: cacheSettings(settings.keyCache), call, networkHint };
+    Object.assign(keyContext, outbound, { store, now, log, terms, importKey: backend });
+    return compileTrust(settings, platform, keyContext, warn, kept);
   };
-  const [{ ownKeys, issuers, forms, outbound }, routes] = attemptAll([compileTrust, () => new Routes(settings.routes)]);
+  const [{ ownKeys, issuers, forms }, routes] = attemptAll([
+    // A closure over `previous` would keep every earlier core alive.
+    trustFrom.bind(undefined, previous?.engine.issuers),
+    () => new Routes(settings.routes),
+  ]);
   checkRouteReferences(settings, issuers.all);
   const acceptUnsigned = options.unsafeAcceptUnsigned === true;
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
-  const engine = new Engine({ issuers, forms, backend: platform.backend, now, cacheEntries, acceptUnsigned });
+  const engine = new Engine({ issuers, forms, backend, now, cacheEntries, acceptUnsigned });
   const logs = { given: options.revocations, find: () => platform.revocationsIn?.(env) };
-  const revocations = startRevocations(settings, logs, { engine, sha256: platform.sha256, log }, warn);
+  const revocations = startRevocations(settings, logs, { engine, sha256, log }, warn);
   if (revocations && options.revocations?.isLocal && platform.scalesOut?.(env)) {
     warn(
       "options.revocations",
       "This log is in one instance's memory, so a revoked token passes at the others. Leave it out.",
     );
   }
-  for (const each of [store, revocations && options.revocations]) each?.warnTo?.((detail) => warn("store", detail));
-  const policy = compilePolicy(settings, { routes, engine, sha256: platform.sha256, logLimit, warn });
+  relayWarnings([store, revocations && options.revocations], warn);
+  const parts = { settings, options, platform, env, engine, log: unlimited, logLimit, warn };
+  const watching = startWatching(parts, previous?.counters);
+  const recordStep = watching.observer.step;
+  const policy = compilePolicy(settings, { routes, engine, sha256, recordStep, warn, previous });
   warnOfSettings(settings, warn);
   warnOfRoutes(routes, warn);
   if (policy.origins) warnOfPrefixes(settings, policy.origins, warn);
@@ -140,11 +192,12 @@ export function createCore(config: unknown, options: Options, platform: Platform
   warnings.publishTo(unlimited);
   return {
     ...policy,
+    ...watching,
     settings,
     options,
-    sha256: platform.sha256,
+    sha256,
     terms,
-    outbound,
+    outbound: keyContext,
     engine,
     keys: createKeyAdmin(issuers),
     ownKeys,
@@ -156,9 +209,14 @@ export function createCore(config: unknown, options: Options, platform: Platform
 }
 
 /** What every platform's schedule does. */
-export async function runSchedule({ keys, revocations, logLimit }: Core): Promise<KeyStatus[]> {
+export async function runSchedule({ keys, revocations, logLimit, pushed, engine }: Core): Promise<KeyStatus[]> {
   logLimit.flush();
   const [statuses] = await Promise.all([keys.refresh(), revocations?.().then((loaded) => loaded.tidy())]);
+  if (pushed) {
+    // Or the lag of an instance that only the schedule wakes would be its age.
+    await engine.revocation?.prepare(undefined).catch(() => undefined);
+    pushed.writeHealth();
+  }
   return statuses;
 }
 

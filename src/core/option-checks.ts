@@ -7,7 +7,7 @@ import { suggest } from "../io/suggest.ts";
 import { placeOf } from "../io/validate.ts";
 import { isObject, toList } from "../token/json.ts";
 
-const OPTION_NAMES = ["store", "revocations", "fetch", "now", "env", "log", "waitUntil", "unsafeAcceptUnsigned"];
+const OPTION_NAMES = "store revocations fetch now env log onDecision tracer waitUntil unsafeAcceptUnsigned".split(" ");
 const RULE_NAMES = ["scopes", "claims", "anyOf", "tools"];
 const MAX_UNKNOWN_NAMES = 10;
 
@@ -110,7 +110,9 @@ export function checkOptions(options: GivenOptions, config: LoadedConfig, warn: 
   if (options.log !== undefined && typeof options.log !== "function") {
     warn(
       "options.log",
-      "This is no function, so the console is used. Give one, such as (entry) => logger.warn(entry).",
+      isObject(options.log) && ("requests" in options.log || "claims" in options.log)
+        ? "This has no effect here. It belongs at the top of the config; the option of that name takes a function."
+        : "This is no function, so the console is used. Give one, such as (entry) => logger.warn(entry).",
     );
   }
   if (options.now && countsSeconds(options.now)) {

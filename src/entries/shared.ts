@@ -13,6 +13,7 @@ export type { GateResult, RequestGate as Gate } from "../http/request-gate.ts";
 export type { LogEntry } from "../io/log.ts";
 export type { Store } from "../keys/cache/store.ts";
 export type { Algorithm } from "../keys/forms/algorithms.ts";
+export type { DecisionRecord } from "../observe/record.ts";
 export type { SignatureHook } from "../presets/entry.ts";
 export type { RevocationEntry } from "../revoke/entry-schema.ts";
 export type { SignOptions } from "../sign/sign.ts";

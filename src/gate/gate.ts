@@ -32,9 +32,13 @@ export class Gate {
     const hearing = new Hearing(request, this.#parts.routes);
     try {
       const decision = this.#hear(hearing);
-      return "then" in decision ? decision.catch((thrown) => this.#refuse(hearing, asJotgateError(thrown))) : decision;
+      if (!("then" in decision)) return this.#conclude(hearing, decision);
+      return decision.then(
+        (late) => this.#conclude(hearing, late),
+        (thrown) => this.#conclude(hearing, this.#refuse(hearing, asJotgateError(thrown))),
+      );
     } catch (thrown) {
-      return this.#refuse(hearing, asJotgateError(thrown));
+      return this.#conclude(hearing, this.#refuse(hearing, asJotgateError(thrown)));
     }
   }
 
@@ -77,13 +81,18 @@ export class Gate {
 
   #refuse(hearing: Hearing, error: JotgateError): Decision {
     const { matches } = hearing;
-    if (matches.length > 0 && !matches.some(needsToken) && hearing.mayWaive(error)) return hearing.allow();
+    if (matches.length > 0 && !matches.some(needsToken) && hearing.mayWaive(error)) return hearing.waive(error);
     const refused = hearing.refuse(error);
     for (const step of this.#parts.steps) {
       const instead = step.onRefusal?.(hearing, refused);
       if (instead) return instead;
     }
     return refused;
+  }
+
+  #conclude(hearing: Hearing, decision: Decision): Decision {
+    for (const step of this.#parts.steps) step.onDecision?.(hearing, decision);
+    return decision;
   }
 
   /** Whether no request exists for which this token would be refused. */

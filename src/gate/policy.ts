@@ -1,12 +1,11 @@
 import type { Settings } from "../config/schema.ts";
 import type { Warn } from "../config/warnings.ts";
-import type { LogLimit } from "../io/log-limit.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import type { Engine } from "../verify/engine.ts";
 import { challengeStep } from "./answers/challenge.ts";
 import { Cors, corsStep } from "./answers/cors.ts";
 import { loginStep } from "./answers/login.ts";
-import { type LogRefusal, logStep, refusalLogger, reportOnlyStep } from "./answers/refusal-log.ts";
+import { reportOnlyStep } from "./answers/report-only.ts";
 import { metadataStep, Resource } from "./answers/resource.ts";
 import { Dpop, dpopModeOf, dpopStep } from "./credentials/dpop/dpop.ts";
 import { TokenLocations } from "./credentials/locations.ts";
@@ -17,13 +16,17 @@ import { Gate } from "./gate.ts";
 import { toolStep } from "./mcp/step.ts";
 import { nearMissSteps } from "./routes/near-misses.ts";
 import type { Routes } from "./routes/routes.ts";
+import type { Step } from "./step.ts";
 
 interface PolicyParts {
   routes: Routes;
   engine: Engine;
   sha256: Sha256;
-  logLimit: LogLimit;
+  /** Sees every request first, and its decision. */
+  recordStep: Step;
   warn: Warn;
+  /** The policy that this one replaces. */
+  previous?: Pick<Policy, "dpop">;
 }
 
 /** The gate, and the parts of it that fronts also need outside a decision. */
@@ -37,25 +40,24 @@ export interface Policy {
   resource: Resource | undefined;
   dpop: Dpop | undefined;
   reportOnly: boolean;
-  logRefusal: LogRefusal;
 }
 
-export function compilePolicy(settings: Settings, { routes, engine, sha256, logLimit, warn }: PolicyParts): Policy {
+export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
+  const { routes, engine, sha256, recordStep, warn, previous } = parts;
   const specs = engine.issuers.all.map(({ spec }) => spec);
   const locations = new TokenLocations(settings.token, specs);
   const resource = settings.resource && new Resource(settings.resource, engine.issuers.all);
   const dpopMode = dpopModeOf(specs);
-  const dpop = dpopMode && new Dpop(engine.now, sha256, settings.resource?.url);
+  const dpop = dpopMode && new Dpop(engine.now, sha256, settings.resource?.url, previous?.dpop);
   const origins = settings.proxy && new Origins(settings.proxy, settings.routes);
   const forwarding = new Forwarding(settings, locations, origins?.all);
   const cors = settings.cors && new Cors(settings.cors);
   const reportOnly = settings.reportOnly === true;
-  const logRefusal = refusalLogger(logLimit);
 
   // What is not configured is not in the list.
   const steps = [
-    reportOnly && reportOnlyStep(logRefusal),
-    logStep(logLimit, logRefusal),
+    recordStep,
+    reportOnly && reportOnlyStep,
     origins && origins.all.length > 1 && originStep(origins),
     resource && metadataStep(resource),
     cors && corsStep(cors),
@@ -69,5 +71,5 @@ export function compilePolicy(settings: Settings, { routes, engine, sha256, logL
   ].flatMap((step) => step || []);
 
   const gate = new Gate({ routes, locations, engine, steps });
-  return { gate, routes, locations, forwarding, origins, cors, resource, dpop, reportOnly, logRefusal };
+  return { gate, routes, locations, forwarding, origins, cors, resource, dpop, reportOnly };
 }

@@ -35,7 +35,15 @@ export interface GateRequest {
   /** Set where the front can only pass on a preflight, or a request for the metadata, and not answer it. */
   passesPreflights?: boolean;
   background?: Background;
+  /** The caller's, as far as this front can tell. */
+  clientAddress?(): string | null | undefined;
+  /** The id that the platform gave this request. */
+  platformId?: string;
+  /** What is kept for the record of its decision. Only `observe/` looks inside. */
+  trail?: object;
 }
+
+export const REQUEST_ID = "x-request-id";
 
 export function splitTarget(target: string): { path: string; query: string } {
   const mark = target.indexOf("?");

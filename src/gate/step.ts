@@ -17,6 +17,8 @@ export interface Step {
   onAllow?(hearing: Hearing, allowed: Allowed, verified: Verified, token: string): void;
   /** It may add to the refusal, or give another decision in its place, which later steps do not see. */
   onRefusal?(hearing: Hearing, refused: Refused): Decision | undefined;
+  /** Once the decision stands, whatever it is. It may add headers to it, and must not throw. */
+  onDecision?(hearing: Hearing, decision: Decision): void;
 }
 
 /** What is known of a request so far. */
@@ -28,6 +30,8 @@ export class Hearing {
   verified: Verified | undefined;
   origin: Origin | undefined;
   tool: string | undefined;
+  /** A refusal that was set aside. It is `reported` if the route itself would have refused. */
+  waived: { error: JotgateError; isReported: boolean } | undefined;
   /** Set while a refusal could not be waived, because the request would have nowhere to go. */
   isBinding = false;
   readonly #routes: Routes;
@@ -50,6 +54,11 @@ export class Hearing {
 
   refuse(error: JotgateError): Refused {
     return { outcome: "refuse", error, headers: [], route: this.matches[0]?.rule.route, tool: this.tool };
+  }
+
+  waive(error: JotgateError, { isReported = false } = {}): Allowed {
+    this.waived = { error, isReported };
+    return this.allow();
   }
 
   /** Our own faults are no verdict on the caller, so nothing waves them through. */

@@ -3,8 +3,8 @@ import { Hono as TinyHono } from "hono/tiny";
 import { asJotgateError, JotgateError } from "../base/errors.ts";
 import type { Core } from "../core/core.ts";
 import { type HeaderPairs, notAPath, splitTarget } from "../gate/request.ts";
-import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { requireAdmin } from "./api/admin.ts";
+import { operationEndpoints } from "./api/operation-endpoints.ts";
 import { revocationEndpoints } from "./api/revocation-endpoints.ts";
 import { serviceEndpoints } from "./api/service-endpoints.ts";
 import { signingEndpoints } from "./api/signing-endpoints.ts";
@@ -13,6 +13,7 @@ import { type Endpoint, PROXY_PREFIX } from "./endpoint.ts";
 import { applyCors, type Incoming, type RequestContext, toIncoming, urlTarget } from "./exchange.ts";
 import { forwardAuthEndpoints } from "./forward-auth.ts";
 import type { Host } from "./host.ts";
+import { hasAdminRoutes } from "./metrics.ts";
 import { Misdirection } from "./misdirected.ts";
 import { refusalOf, toResponse } from "./problem.ts";
 import { createWebRelay } from "./proxy/web-relay.ts";
@@ -24,7 +25,7 @@ function noSuchRoute({ path }: Incoming): never {
   throw new JotgateError("not_found", "There is no such route.");
 }
 
-function serveEndpoint({ cors, settings }: Core, { methods, admin, handle }: Endpoint): Handle {
+function serveEndpoint({ cors, settings, observer }: Core, { methods, admin, handle }: Endpoint): Handle {
   return async (request) => {
     if (cors?.isPreflight(request)) return toResponse(cors.preflightAnswer(request));
     if (methods && !methods.includes(request.method)) {
@@ -33,6 +34,7 @@ function serveEndpoint({ cors, settings }: Core, { methods, admin, handle }: End
     if (admin) await requireAdmin(request, settings.adminKey as string);
     const response = await handle(request);
     applyCors(cors, request, response.headers);
+    for (const [name, value] of observer.answerHeaders(request)) response.headers.set(name, value);
     return response;
   };
 }
@@ -81,9 +83,10 @@ export function buildApp(core: Core, host: Host): Hono {
     ...signingEndpoints(core),
     ...revocationEndpoints(core),
     ...serviceEndpoints(core),
+    ...operationEndpoints(core, host.operations),
   ];
   for (const endpoint of endpoints) {
-    if (endpoint.admin && (!settings.adminKey || isPlaceholderSecret(settings.adminKey))) continue;
+    if (endpoint.admin && !hasAdminRoutes(core)) continue;
     const handle = endpoint.isCheck ? endpoint.handle : noCheckAt(endpoint.path, serveEndpoint(core, endpoint));
     const path = prefix && endpoint.path === "/" ? prefix : prefix + endpoint.path;
     ownPaths.add(path);

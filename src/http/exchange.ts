@@ -52,6 +52,9 @@ export function toIncoming(context: RequestContext, options: Options, original?:
       original?.publicUrl ??
       (() => ({ scheme: schemeOf(raw.url.startsWith("https"), header), host: new URL(raw.url).host, path })),
     background,
+    clientAddress: original?.clientAddress,
+    platformId: original?.platformId,
+    trail: undefined,
   };
 }
 

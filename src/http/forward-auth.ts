@@ -1,4 +1,5 @@
 import { JotgateError } from "../base/errors.ts";
+import type { Core } from "../core/core.ts";
 import { type Decision, requireRefusal } from "../gate/decision.ts";
 import type { Policy } from "../gate/policy.ts";
 import {
@@ -22,13 +23,18 @@ function gatewayScheme(header: GateRequest["header"]): string {
   return schemeOf(!header("x-forwarded-proto"), header);
 }
 
+/** A gateway appends the address that it saw. Our own peer is only the gateway. */
+function addressTold(header: GateRequest["header"]): GateRequest["clientAddress"] {
+  return () => header("x-forwarded-for")?.split(",").at(-1)?.trim();
+}
+
 /** A gateway overwrites only its own pair of headers and passes the client's others, so only that pair is read. */
 function originalFrom(
   methodHeader: string,
   uriHeader: string,
   hostHeaders: string[],
 ): (check: Incoming) => GateRequest {
-  return ({ header, headerNames, background }) => {
+  return ({ header, headerNames, background, trail, platformId }) => {
     const method = header(methodHeader);
     const uri = header(uriHeader);
     // A space means that two copies were joined, and one of them is the client's.
@@ -47,15 +53,43 @@ function originalFrom(
       host: hostHeaders.map(header).findLast(Boolean),
       path,
     });
-    return { method, path, query, header, headerNames, hosts, publicUrl, background, passesPreflights: true };
+    const clientAddress = addressTold(header);
+    return {
+      method,
+      path,
+      query,
+      header,
+      headerNames,
+      hosts,
+      publicUrl,
+      background,
+      trail,
+      platformId,
+      clientAddress,
+      passesPreflights: true,
+    };
   };
 }
 
 function originalFromEnvoy(check: Incoming): GateRequest {
-  const { method, query, header, headerNames, hosts, background } = check;
+  const { method, query, header, headerNames, hosts, background, trail, platformId } = check;
   const path = check.path.slice(check.path.indexOf(ENVOY_PATH) + ENVOY_PATH.length);
   const publicUrl = (): PublicUrl => ({ scheme: gatewayScheme(header), host: header("host"), path });
-  return { method, path, query, header, headerNames, hosts, publicUrl, background, passesPreflights: true };
+  const clientAddress = addressTold(header);
+  return {
+    method,
+    path,
+    query,
+    header,
+    headerNames,
+    hosts,
+    publicUrl,
+    background,
+    trail,
+    platformId,
+    clientAddress,
+    passesPreflights: true,
+  };
 }
 
 /** Envoy overwrites the headers that we send, but keeps the client's copy of any that we do not, and its other spellings. */
@@ -71,7 +105,7 @@ function removalsForEnvoy(policy: Policy, request: GateRequest, identity: Header
   return [...removed].join(", ");
 }
 
-export function forwardAuthEndpoints(policy: Policy, misdirection: Misdirection): Endpoint[] {
+export function forwardAuthEndpoints(policy: Core, misdirection: Misdirection): Endpoint[] {
   let template: Response | undefined;
 
   function answer(check: Incoming, request: GateRequest, decision: Decision, gateway: Gateway): Response {
@@ -81,6 +115,7 @@ export function forwardAuthEndpoints(policy: Policy, misdirection: Misdirection)
       return answerInstead(gateway === "nginx" ? { ...refused, login: undefined } : refused);
     }
     misdirection.atCheck(`/auth/${gateway}`, check, request);
+    policy.observer.end(request);
     const { identity } = decision;
     const removals = gateway === "envoy" && removalsForEnvoy(policy, request, identity);
     // Copying a response's headers costs workerd a third of what reading them from an object does.
@@ -103,6 +138,7 @@ export function forwardAuthEndpoints(policy: Policy, misdirection: Misdirection)
     path: gateway === "envoy" ? `${ENVOY_PATH}/*` : `/auth/${gateway}`,
     isCheck: true,
     handle(check) {
+      policy.observer.hold(check);
       const request = readCheck(check, gateway, originalOf);
       const decision = policy.gate.decide(request);
       return "then" in decision

@@ -1,4 +1,5 @@
 import type { GateRequest } from "../gate/request.ts";
+import type { Sample } from "../observe/samples.ts";
 
 export interface OriginRequest {
   origin: URL;
@@ -14,7 +15,8 @@ export interface OriginRequest {
 }
 
 /** What a server knows of a request, and a Request cannot hold. */
-export interface Original extends Pick<GateRequest, "otherPath" | "basePath" | "hosts" | "publicUrl"> {
+export interface Original
+  extends Pick<GateRequest, "otherPath" | "basePath" | "hosts" | "publicUrl" | "clientAddress" | "platformId"> {
   /** Path and query as the client spelled them. */
   target: string;
 }
@@ -42,9 +44,17 @@ export interface Transport {
   joinWebSocket?(answer: Response, protocol: string | undefined, watch: Watch | undefined): Response;
 }
 
+export interface Operations {
+  /** Undefined when ready. */
+  whyNotReady(): Promise<string | undefined>;
+  samples(): Promise<Sample[]>;
+}
+
 /** What the app needs from the server that it runs in, beyond a Request. */
 export interface Host {
   original?(request: Request): Original | undefined;
   /** Absent where the server carries proxied requests itself, and hands the app only our own routes. */
   transport?: Transport;
+  /** Set where the server knows more than one config's app can. */
+  operations?: Operations;
 }

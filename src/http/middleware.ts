@@ -1,6 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 import type { Warn } from "../config/warnings.ts";
 import type { Options, Platform } from "../core/core.ts";
+import { REQUEST_ID } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { type RequestContext, replaceCors, withProtocol } from "./exchange.ts";
 import { warnOfHonoMount } from "./hono-mount.ts";
@@ -51,10 +52,12 @@ export function createMiddleware<Claims>(
         checker.policy?.locations.protocolReply({ header: (name) => headers.get(name) }),
       );
       if (completed !== context.res) context.res = completed;
-    } else if (checker.policy?.cors) {
+    } else if (checker.policy?.cors || result.headers.has(REQUEST_ID)) {
       // The headers of a fetched response or a redirect cannot be changed; a copy's can.
       context.res = new Response(context.res.body, context.res);
-      replaceCors(context.res.headers, result.headers);
+      if (result.headers.has(REQUEST_ID)) context.res.headers.delete(REQUEST_ID);
+      if (checker.policy?.cors) replaceCors(context.res.headers, result.headers);
+      else for (const [name, value] of result.headers) context.res.headers.append(name, value);
     }
     return undefined;
   };

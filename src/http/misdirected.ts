@@ -29,13 +29,17 @@ const CHECK_ROUTE = /^\/auth\/(?:nginx|caddy|traefik|envoy)\/?$/;
 const CONDITION_FIELD =
   /(?:^|&)(?:scopes?|claims?|aud|audience|iss|issuers?|sub|roles?|groups?|permissions?|allowed_\w{1,20})(?:[.[%][^=&]{0,64})?=/i;
 
-function questionsIn({ header }: Asking, pairs = PAIRS): Question[] {
+function questionsIn({ header }: Pick<Asking, "header">, pairs = PAIRS): Question[] {
   const questions: Question[] = [];
   for (const { routes, method, uri } of pairs) {
     const target = header(uri)?.replace(/^https?:\/\/[^/]*/i, "");
     if (target) questions.push({ routes, method: header(method), ...splitTarget(target) });
   }
   return questions;
+}
+
+export function isGatewayCheck(header: Asking["header"]): boolean {
+  return questionsIn({ header }).some(({ method }) => method);
 }
 
 /** A proxy that merely passes a request on may set these headers too, and may have taken a prefix off its path. */

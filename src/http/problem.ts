@@ -1,9 +1,9 @@
 import type { JotgateError } from "../base/errors.ts";
 import { faultsIn } from "../base/faults.ts";
 import { say } from "../base/terms.ts";
+import type { Core } from "../core/core.ts";
 import { challengeFor } from "../gate/answers/challenge.ts";
 import type { Allowed, Answer, Decision, Refused } from "../gate/decision.ts";
-import type { Policy } from "../gate/policy.ts";
 import type { GateRequest, HeaderPairs } from "../gate/request.ts";
 
 const TITLES: Record<number, string> = {
@@ -77,11 +77,13 @@ export function answerOf(decision: Exclude<Decision, Allowed>): Answer {
 
 /** Logs and answers a refusal that is not the gate's. A 404 says nothing of the caller, and is not logged. */
 export function refusalOf(
-  { logRefusal, cors }: Policy,
+  { observer, cors }: Core,
   request: GateRequest,
   error: JotgateError,
   more: HeaderPairs = [],
 ): Answer {
-  if (error.status !== 404) logRefusal(request, error);
-  return problemOf(error, { headers: [...more, ...(cors?.headers(request) ?? [])] });
+  if (error.status !== 404) observer.refuse(request, error);
+  return problemOf(error, {
+    headers: [...more, ...(cors?.headers(request) ?? []), ...observer.answerHeaders(request)],
+  });
 }

@@ -11,7 +11,8 @@ import type { WaitUntil } from "../keys/cache/source.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import { answerInstead, type Incoming, type RequestContext, toIncoming } from "./exchange.ts";
-import { problemResponse } from "./problem.ts";
+import { metricsInApp } from "./metrics.ts";
+import { problemResponse, toResponse } from "./problem.ts";
 
 export type GateResult<Claims = JwtPayload> =
   | {
@@ -22,14 +23,14 @@ export type GateResult<Claims = JwtPayload> =
       payload?: Claims;
       /** The name of the entry that accepted the token. */
       issuer?: string;
-      /** The CORS headers to put on your answer. */
+      /** The headers to put on your answer: those of CORS, and the request's id. */
       headers: Headers;
     }
   | {
       ok: false;
       /** The answer to send: a refusal, a redirect to log in, the answer to a preflight, or the metadata of `resource`. */
       response: Response;
-      /** Absent for a preflight and the metadata. */
+      /** Absent for a preflight, the metadata and the metrics. */
       error?: JotgateError;
     };
 
@@ -39,6 +40,10 @@ export interface RequestGate<Claims = JwtPayload> {
    * On Workers, `env` and `context` are found by themselves unless the bundler lacks the `workerd` condition.
    */
   check(request: Request, env?: Env, context?: { waitUntil: WaitUntil }): Promise<GateResult<Claims>>;
+}
+
+interface NodeBindings {
+  incoming?: { socket?: { remoteAddress?: string } };
 }
 
 function rewrittenRequest(policy: Policy, { raw, path, query }: Incoming, decision: Allowed): Request {
@@ -63,10 +68,15 @@ export class RequestChecker {
   readonly #compile: (env: Env | undefined) => Core;
   readonly #options: Options;
   #core: Core | undefined;
+  #metrics: ReturnType<typeof metricsInApp>;
 
   constructor(platform: Platform, config: unknown, options: Options = {}) {
     this.#options = options;
-    this.#compile = (env) => createCore(config, { ...options, env: options.env ?? env }, platform);
+    this.#compile = (env) => {
+      const core = createCore(config, { ...options, env: options.env ?? env }, platform);
+      this.#metrics = metricsInApp(core);
+      return core;
+    };
     // A Worker's bindings arrive with its first request. Until then the config is checked if it needs none of them.
     if (options.env || platform.env) this.#core = this.#compile(undefined);
     else if (variablesIn(config).length === 0) createCore(config, { ...options, log() {} }, withStandInLog(platform));
@@ -89,6 +99,11 @@ export class RequestChecker {
     const policy = this.#core;
     const incoming = toIncoming(context, this.#options);
     if (policy.routes.haveTools) incoming.readBody = (limit) => readCopy(incoming.raw, limit);
+    // Hono's adapter for Node passes the request that it came from.
+    const socket = (context.env as NodeBindings | undefined)?.incoming?.socket;
+    if (socket) incoming.clientAddress = () => socket.remoteAddress;
+    const scraped = this.#metrics?.(incoming);
+    if (scraped) return { ok: false, response: toResponse(await scraped) };
     const decision = await policy.gate.decide(incoming);
     if (decision.outcome !== "allow") {
       const response = answerInstead(decision);
@@ -99,7 +114,7 @@ export class RequestChecker {
       ok: true,
       request: policy.forwarding.rewritesRequests ? rewrittenRequest(policy, incoming, decision) : incoming.raw,
       ...(verified && { payload: toPlain(verified.payload) as Claims, issuer: verified.issuer.name }),
-      headers: new Headers(policy.cors?.headers(incoming)),
+      headers: new Headers([...(policy.cors?.headers(incoming) ?? []), ...policy.observer.answerHeaders(incoming)]),
     };
   }
 }

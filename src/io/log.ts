@@ -9,10 +9,6 @@ export type Log = (entry: LogEntry) => void;
 /** One JSON line per entry, so that no text of a caller's can start a line of its own. */
 export const consoleLog: Log = (entry) => console[entry.level](JSON.stringify(entry));
 
-export const consoleProblems: Log = (entry) => {
-  if (entry.level !== "info") consoleLog(entry);
-};
-
 /** A logger that fails must not change a verdict. */
 export function harmless(log: Log): Log {
   return (entry) => {

@@ -50,6 +50,10 @@ export class Guard implements RevocationGuard {
     this.#judge = { mirror, onDoubt: () => parts.warn("config.revocation", MEANT_FOR_ANY) };
   }
 
+  get syncedAt(): number | undefined {
+    return this.#mirror.state && this.#mirror.syncedAt;
+  }
+
   isReady(now: number): boolean {
     return this.#mirror.isReady(now);
   }

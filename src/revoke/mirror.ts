@@ -97,6 +97,11 @@ export class Mirror {
     if (!this.#isRecent() && this.failure) throw this.unavailable();
   }
 
+  /** Goes on from the list of another mirror of the same log, so that a reload needs no read. */
+  inherit({ state, runs, syncedAt, failure }: Mirror): void {
+    Object.assign(this, { state, runs, syncedAt, failure });
+  }
+
   unavailable(): JotgateError {
     return new JotgateError(
       "revocations_unavailable",

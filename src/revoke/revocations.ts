@@ -80,6 +80,13 @@ export class Revocations {
     engine.guardWith(this.guard);
   }
 
+  /** For a config that takes the place of `previous`'s, on the same log. */
+  inherit(previous: Revocations): void {
+    this.#mirror.inherit(previous.#mirror);
+    this.#loss = previous.#loss;
+    if (this.#mirror.state) this.#watch(this.#mirror.state.head, undefined);
+  }
+
   /** Resolves once all are durable, with what is doubtful about them. One bad entry refuses them all. */
   async revoke(entries: readonly Entry[], background: Background | undefined): Promise<Doubt[]> {
     const lapsed = entries.find(({ expiresAt }) => expiresAt !== undefined && expiresAt <= this.#seconds());

@@ -28,6 +28,8 @@ interface Authentic {
 
 /** What a verdict needs of revocation. Times are in milliseconds. */
 export interface RevocationGuard {
+  /** When the list was last read, if it has been. */
+  readonly syncedAt?: number;
   /** Whether a verdict can be given with no call to `prepare`. */
   isReady(now: number): boolean;
   /** Throws `revocations_unavailable`. */

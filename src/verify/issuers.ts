@@ -31,6 +31,8 @@ export interface Issuers {
   byIss: ReadonlyMap<unknown, Issuer>;
   /** Entries that sign anew what another issuer said, under that issuer's `iss`, as an AWS load balancer does. */
   relaysByIss: ReadonlyMap<unknown, Issuer>;
+  /** The keys that are fetched, by where from. */
+  sources: ReadonlyMap<string, KeySource>;
 }
 
 export function buildIssuer(spec: IssuerSpec, { possible, ...sources }: IssuerKeys, place: string): Issuer {
@@ -60,12 +62,14 @@ export function compileIssuers(
   context: CacheContext,
   warn: Warn,
   own?: Issuer,
+  kept?: Issuers["sources"],
 ): Issuers {
   // Entries with one key URL share its cache: Firebase's projects, Entra's tenants.
   const sources = new Map<string, KeySource>();
   const remote = (location: KeyLocation): KeySource => {
     const id = locationId(location);
-    const source = sources.get(id) ?? new (location.kind === "single" ? KeysByKid : RemoteKeys)(context, location);
+    const source =
+      sources.get(id) ?? kept?.get(id) ?? new (location.kind === "single" ? KeysByKid : RemoteKeys)(context, location);
     sources.set(id, source);
     return source;
   };
@@ -94,5 +98,5 @@ export function compileIssuers(
     }
   };
   attemptAll(configs.map((config, index) => () => add(config, `config.issuers[${index}]`)));
-  return { all, byIss, relaysByIss };
+  return { all, byIss, relaysByIss, sources };
 }

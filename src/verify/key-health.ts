@@ -29,8 +29,13 @@ async function statusOf({ name, keys, secrets }: Issuer): Promise<KeyStatus> {
   };
 }
 
-async function isWorthRefreshing({ spec, keys }: Issuer): Promise<boolean> {
-  return !(spec.hasSpareKeys || (spec.introspection && !spec.jwksUri)) || (await keys.status()).keys.length > 0;
+/** Its keys are first asked for when a token needs them. */
+export function mayHaveNoKeys({ spec }: Issuer): boolean {
+  return Boolean(spec.hasSpareKeys || (spec.introspection && !spec.jwksUri));
+}
+
+async function isWorthRefreshing(issuer: Issuer): Promise<boolean> {
+  return !mayHaveNoKeys(issuer) || (await issuer.keys.status()).keys.length > 0;
 }
 
 export function createKeyAdmin({ all }: Issuers): KeyAdmin {

@@ -42,6 +42,27 @@ const withOptions = ([config, options], kit) => void createVerifier(config, { ..
 const inStage = (event) => ({ ...event, requestContext: { ...event.requestContext, stage: "prod" } });
 
 export const CODE_MISTAKES = [
+  ...[
+    ["tracer", [{ getTracer() {} }, "jotgate"], "getTracer", { startSpan: () => ({ end() {} }) }],
+    ["onDecision", [{ log() {} }, true], "never called", () => {}],
+  ].map(([name, wrong, words, right]) => ({
+    mistake: `something else as the option ${name}`,
+    tries: (given, kit) => verdict(createVerifier(PLAIN, { ...kit.options, [name]: given }).verify(token)),
+    wrong,
+    says: [`options.${name}`, words],
+    gives: "ok",
+    right: [right],
+    rightGives: "ok",
+  })),
+  {
+    mistake: "metrics that nobody can fetch",
+    async tries([start, adminKey], kit) {
+      await start({ ...PLAIN, metrics: true, adminKey }, kit.options).verify?.(token);
+    },
+    wrong: [[createApp], [createGate], [forExpress], [createVerifier, "k".repeat(40)]],
+    says: ["config.metrics"],
+    right: [createApp, createGate, forExpress].map((start) => [start, "k".repeat(40)]),
+  },
   {
     mistake: "a store's URL, or all that openStore gave, as the option store",
     tries: (store, kit) => verdict(createVerifier(PLAIN, { ...kit.options, store }).verify(token)),

@@ -31,9 +31,9 @@ export const CONFIG_MISTAKES = [
     mistake: "a reference to a secret, as the secret",
     tries: forgesWith,
     wrong: [
-      ...["file", "File", "$file", "fromFile", "secret_file", "path", "vault", "Ref", "Fn::ImportValue"].map(
-        (name) => ({ [name]: PATH }),
-      ),
+      ...["File", "$file", "fromFile", "secret_file", "path", "vault", "Ref", "Fn::ImportValue"].map((name) => ({
+        [name]: PATH,
+      })),
       ...["ENV", "$env", "envVar", "secretName", "secretKeyRef", "valueFrom", "ssm"].map((name) => ({
         [name]: `${NAME}_2`,
       })),
@@ -74,7 +74,7 @@ export const CONFIG_MISTAKES = [
   {
     mistake: "a short reference, which allowShortSecret would make a secret",
     tries: forgesWith,
-    wrong: [{ file: "s.txt" }, { ENV: "SECRET" }, "/mnt/jwt", "[object Promise]"],
+    wrong: [{ path: "s.txt" }, { ENV: "SECRET" }, "/mnt/jwt", "[object Promise]"],
     says: ["only says where a secret is kept"],
     gives: "config_invalid",
     right: [SECRET],
@@ -92,7 +92,7 @@ export const CONFIG_MISTAKES = [
     mistake: "a reference as a preset's secret",
     tries: entry,
     wrong: [
-      { preset: "supabase", projectRef: "p", secret: { file: PATH } },
+      { preset: "supabase", projectRef: "p", secret: { vault: PATH } },
       { preset: "authjs", secret: PATH },
     ],
     says: ["no token is accepted"],

@@ -15,5 +15,6 @@ export async function startServe(folder, config, { command = OWN_COMMAND, flags 
     env,
   });
   await eventually(() => expect(running.output).toContain("listening on"));
-  return Object.assign(running, { url: /listening on (\S+)/.exec(running.output)[1] });
+  const [url, adminUrl] = [/listening on (\S+)/, /admin port is (\S+)/].map((line) => line.exec(running.output)?.[1]);
+  return Object.assign(running, { url, adminUrl, file });
 }

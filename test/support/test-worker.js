@@ -96,18 +96,19 @@ const FRONTS = {
 };
 
 const commands = {
-  deploy({ id, config, env, front, storeFault, realClock, log }, bindings) {
-    const instance = { logs: [], store: { reads: 0, writes: 0 }, logCalls: 0, pending: 0, storeFault };
+  deploy({ id, config, env, front, storeFault, realClock, log, analytics }, bindings) {
+    const instance = { logs: [], points: [], store: { reads: 0, writes: 0 }, logCalls: 0, pending: 0, storeFault };
     const options = { now: realClock ? undefined : () => now, log: (entry) => instance.logs.push(entry) };
     instance.worker = (FRONTS[front] ?? createWorker)(config, options);
     instance.env = { ...env, JOTGATE_KV: watchedKv(bindings.JOTGATE_KV, instance) };
     if (log) instance.env.JOTGATE_REVOCATIONS = watchedLog(bindings.JOTGATE_REVOCATIONS, log, instance);
+    if (analytics) instance.env.JOTGATE_METRICS = { writeDataPoint: (point) => instance.points.push(point) };
     instances.set(id, instance);
   },
   async state({ id }) {
     const instance = instances.get(id);
     while (instance.pending > 0) await scheduler.wait(5);
-    return { logs: instance.logs, store: instance.store, logCalls: instance.logCalls };
+    return { logs: instance.logs, points: instance.points, store: instance.store, logCalls: instance.logCalls };
   },
   breakLog({ id, fault }) {
     instances.get(id).logFault = fault;

@@ -3,7 +3,7 @@ import type { Settings } from "../../config/schema.ts";
 import { isObject } from "../../token/json.ts";
 import type { TokenLocations } from "../credentials/locations.ts";
 import type { Allowed, Origin } from "../decision.ts";
-import { foldHeaderName, type HeaderPairs } from "../request.ts";
+import { foldHeaderName, type HeaderPairs, REQUEST_ID } from "../request.ts";
 import type { Step } from "../step.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
 
@@ -24,12 +24,13 @@ export class Forwarding {
   readonly #ourHeaders = new Set<string>();
   readonly #locations: TokenLocations;
 
-  constructor({ forward, proxy, signing }: Settings, locations: TokenLocations, origins: readonly Origin[] = []) {
+  constructor({ forward, proxy, signing, log }: Settings, locations: TokenLocations, origins: readonly Origin[] = []) {
     const taken = this.#ourHeaders;
     this.identity = new Identity(forward?.headers ?? {}, taken);
     this.names = [
       ...this.identity.names,
       ...(forward?.token ? [claimHeaderName(AUTHORIZATION, "config.forward.token", taken)] : []),
+      ...(log?.requests ? [claimHeaderName(REQUEST_ID, "config.log.requests", taken)] : []),
     ];
     this.stripToken = forward?.stripToken === true;
     this.#locations = locations;

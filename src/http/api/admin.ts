@@ -1,9 +1,9 @@
 import { timingSafeEqual } from "hono/utils/buffer";
 import { JotgateError } from "../../base/errors.ts";
 import { schemeToken } from "../../gate/credentials/header.ts";
-import type { Incoming } from "../exchange.ts";
+import type { GateRequest } from "../../gate/request.ts";
 
-export async function requireAdmin(request: Incoming, adminKey: string): Promise<void> {
+export async function requireAdmin(request: GateRequest, adminKey: string): Promise<void> {
   const given = schemeToken(request.header("authorization") ?? "", ["bearer"]);
   if (!given) throw new JotgateError("token_missing", 'This route needs "Authorization: Bearer <adminKey>".');
   if (!(await timingSafeEqual(given, adminKey)))

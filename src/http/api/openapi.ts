@@ -82,6 +82,7 @@ const ANSWERS = {
     },
     { lastError: string, warnings },
   ),
+  Ready: shape({ status: { const: "ready" } }),
   Health: shape({ status: { const: "ok" } }),
   Problem: shape(
     { type: string, title: string, status: number, code, detail: string },
@@ -147,6 +148,8 @@ export function openApiDocument(version: string, toJsonSchema: (schema: GenericS
         get: { ...operation("verifyOwn", "Verify the request's token", "Verified"), ...TOKEN, parameters: verifyQuery },
       },
       "/explain": { post: { ...operation("explain", "Run every check", "Explanation", "explain"), ...ADMIN } },
+      "/ready": { get: operation("ready", "Whether keys and revocations are loaded", "Ready") },
+      "/metrics": { get: { ...operation("metrics", "Counts in Prometheus's text format", undefined), ...ADMIN } },
       "/keys": { get: { ...operation("keys", "Key health", "Keys"), ...ADMIN } },
       "/keys/refresh": {
         post: { ...operation("refreshKeys", "Fetch keys that are due", "Keys", "refreshKeys"), ...ADMIN },

@@ -73,14 +73,18 @@ export function tokenEndpoints(core: Core): Endpoint[] {
       path: "/verify",
       methods: [...GET, ...POST],
       async handle(request) {
+        const { observer } = core;
+        observer.hold(request);
         const input = await readInput(request, requestSchemas.verify);
         const read = readerFor(input.claimPath);
         const asked = requirementChecks(input);
         const verified = await verifyGiven(core, request, input.token, async (each, token) => {
+          observer.judged(request, { verified: each });
           const dpop = tokenUnderDpop(request) === token ? core.dpop : undefined;
           await dpop?.prove(request, token, each);
           enforceRequirements(asked, each, dpop !== undefined);
         });
+        observer.end(request);
         const { issuer, header, payload } = verified;
         return jsonResponse({
           valid: true,

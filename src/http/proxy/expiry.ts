@@ -10,12 +10,12 @@ const POLICY_VIOLATION = 1008;
 const TRY_AGAIN_LATER = 1013;
 
 /** Judges an open connection's token again each second. That costs no I/O beyond the log's own syncs. */
-export function watchOf({ engine, reportOnly, logRefusal }: Core, verified: Verified, request: GateRequest): Watch {
+export function watchOf({ engine, reportOnly, observer }: Core, verified: Verified, request: GateRequest): Watch {
   return (end) => {
     let timer: ReturnType<typeof setTimeout> | undefined;
     const refuse = (error: JotgateError): void => {
       if (timer === undefined) return;
-      logRefusal(request, error, reportOnly ? "would_refuse" : "refused");
+      observer.refuse(request, error, reportOnly ? "would_refuse" : "refuse");
       if (!reportOnly) end(error.status >= 500 ? TRY_AGAIN_LATER : POLICY_VIOLATION, error.code);
     };
     const check = (): void => {

@@ -67,6 +67,9 @@ interface Way {
   path: string;
 }
 
+// As nginx calls it.
+export const CLIENT_LEFT = 499;
+
 const CANNOT_SET_HOST =
   "A Worker, or the option fetch, cannot set Host, so a request for any host but the origin's own is refused. Remove this, and give each host's route an \"origin\".";
 const CANNOT_SEE_PEER =
@@ -117,10 +120,13 @@ export class OriginProxy {
 
   /** Our own answer, or the way on. Never throws, and gives a promise only where something waits. */
   admit(request: ProxyRequest): Answer | Passage | Promise<Answer | Passage> {
+    this.#core.observer.hold(request);
+    request.clientAddress = () => request.peer.address;
     try {
       this.#misdirection.atOrigin(request);
       const client = this.#proxies.clientOf(request.header, request.peer);
       request.isProxied = true;
+      if (client !== request.peer) request.clientAddress = () => client.address;
       if (client.isHostTold) {
         request.hosts = () => [client.host];
         request.publicUrl = () => ({ ...client, path: request.path });
@@ -139,6 +145,11 @@ export class OriginProxy {
   /** Also for a transport whose origin has failed. */
   refuse(request: GateRequest, thrown: unknown): Answer {
     return refusalOf(this.#core, request, asJotgateError(thrown));
+  }
+
+  /** For a transport that has the origin's answer, or whose client has gone before it. */
+  ended(request: GateRequest, originStatus: number | undefined): void {
+    this.#core.observer.end(request, { status: originStatus ?? CLIENT_LEFT, originStatus });
   }
 
   #act(request: ProxyRequest, client: Client, decision: Decision): Answer | Passage | Promise<Passage> {
@@ -169,6 +180,7 @@ export class OriginProxy {
     for (const pairs of [identity, destination.headers, proofs])
       for (const [name, value] of pairs) ours.set(name, value);
     const edits = this.#clientHeaders.edit(request, ours);
+    this.#core.observer.pass(request);
     return {
       origin: destination.url,
       target: joinTarget(path, edits.query),
@@ -178,17 +190,18 @@ export class OriginProxy {
       watch: closeOnExpiry && verified ? watchOf(this.#core, verified, request) : undefined,
       editAnswer: (status, answer) => {
         if (status === 401) destination.ownToken?.refused(ours.get("authorization") as string);
+        this.ended(request, status);
         return this.#editAnswer(request, way, answer);
       },
     };
   }
 
   #editAnswer(request: ProxyRequest, { client, destination, prefix }: Way, answer: HeaderView): HeaderEdits {
-    const { cors } = this.#core;
+    const { cors, observer } = this.#core;
     const remove = hopByHopIn(answer);
     const redirects =
       this.#config.rewriteLocation === false ? [] : rewrittenRedirects(answer, destination.url, client, prefix);
-    const add = redirects.filter(([name]) => !remove.includes(name));
+    const add = [...redirects.filter(([name]) => !remove.includes(name)), ...observer.answerHeaders(request)];
     for (const [name] of add) remove.push(name);
     return cors
       ? { remove: [...remove, ...REPLACED_BY_CORS], add: [...add, ...cors.headers(request)] }

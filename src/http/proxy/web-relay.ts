@@ -11,11 +11,8 @@ import { isEventStream, untilEnded } from "./expiry.ts";
 import type { HeaderEdits, HeaderView } from "./headers.ts";
 import { checkOriginStatus, originFault, originTimeout } from "./origin-faults.ts";
 import { IS_WORKERD, sendWithFetch } from "./origin-fetch.ts";
-import { OriginProxy, type Passage, type ProxyRequest } from "./proxy.ts";
+import { CLIENT_LEFT, OriginProxy, type Passage, type ProxyRequest } from "./proxy.ts";
 import { type Upload, watchUpload } from "./upload.ts";
-
-// As nginx calls it.
-const CLIENT_LEFT = 499;
 
 /** Each call on workerd's Headers is slow, so this asks for the names once, and then only for headers that are there. */
 function viewOf(headers: Headers): HeaderView {
@@ -95,21 +92,28 @@ export function createWebRelay(core: Core, transport: Transport): (request: Inco
       const response = await deadline.race(
         ask({ origin, target, method: request.method, headers, body, signal, isPersonal }),
       );
-      if (hasWebSocket(response))
-        return transport.joinWebSocket?.(response, core.locations.protocolReply(request), passage.watch) ?? response;
-      return toClient(response, passage);
+      if (!hasWebSocket(response)) return toClient(response, passage);
+      proxy.ended(request, response.status);
+      return transport.joinWebSocket?.(response, core.locations.protocolReply(request), passage.watch) ?? response;
     } catch (error) {
       // Nobody reads this answer, and a client that leaves is no fault to log.
-      if (upload?.state === "broken" || (late && raw.signal.aborted))
+      if (upload?.state === "broken" || (late && raw.signal.aborted)) {
+        proxy.ended(request, undefined);
         return new Response(null, { status: CLIENT_LEFT });
+      }
       return toResponse(proxy.refuse(request, originFault(error)));
     }
   }
 
   return (incoming) => {
     const [request, passing] = toProxyRequest(incoming, transport);
-    const act = (admitted: Answer | Passage): Response | Promise<Response> =>
-      "status" in admitted ? toResponse(admitted) : carry(incoming.raw, request, passing, admitted);
+    const act = (admitted: Answer | Passage): Response | Promise<Response> => {
+      if ("status" in admitted) return toResponse(admitted);
+      const answer = carry(incoming.raw, request, passing, admitted);
+      // Or a client could keep its request out of the log by leaving.
+      if (core.observer.awaitsEnd) request.background?.()?.(answer);
+      return answer;
+    };
     const admitted = proxy.admit(request);
     return "then" in admitted ? admitted.then(act) : act(admitted);
   };

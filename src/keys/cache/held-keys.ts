@@ -26,6 +26,7 @@ const MIN_BACKOFF_MS = 100;
 
 /** What this instance knows of one location's keys. It does no I/O, and only its last three methods change it. */
 export class HeldKeys {
+  readonly refreshes = { ok: 0, failed: 0 };
   readonly #context: Pick<CacheContext, "settings" | "now">;
   readonly #withdrawals = new Withdrawals();
   #record: KeyRecord | undefined;
@@ -89,11 +90,13 @@ export class HeldKeys {
   }
 
   providerGave(record: KeyRecord): { changed: boolean } {
+    this.refreshes.ok++;
     this.#failure = undefined;
     return this.#hold(record, "provider");
   }
 
   providerFailed(message: string): Failure {
+    this.refreshes.failed++;
     this.#failure = { message, at: this.#context.now(), count: (this.#failure?.count ?? 0) + 1 };
     return this.#failure;
   }

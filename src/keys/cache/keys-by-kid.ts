@@ -3,7 +3,14 @@ import type { KeySet } from "../forms/key.ts";
 import type { KeyLocation } from "./record.ts";
 import { RemoteKeys } from "./remote-keys.ts";
 import { SingleFlight } from "./single-flight.ts";
-import { type CacheContext, type KeyNeed, type KeySource, NO_KEYS, type SourceStatus } from "./source.ts";
+import {
+  type CacheContext,
+  type KeyHealth,
+  type KeyNeed,
+  type KeySource,
+  NO_KEYS,
+  type SourceStatus,
+} from "./source.ts";
 
 // The kid goes into a URL, so nothing but a UUID is let in.
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
@@ -15,6 +22,8 @@ export class KeysByKid implements KeySource {
   readonly #baseUrl: string;
   readonly #allowHttp: boolean | undefined;
   readonly #known = new Map<string, RemoteKeys>();
+  /** Of the sources that are not among the known ones. */
+  readonly #otherRefreshes = { ok: 0, failed: 0 };
   readonly #probe = new SingleFlight();
   /** From the last new kid that was asked for. */
   #lastError: SourceStatus["lastError"];
@@ -44,6 +53,20 @@ export class KeysByKid implements KeySource {
     }
     if (this.#lastMiss?.error) throw this.#lastMiss.error;
     return NO_KEYS;
+  }
+
+  /** No key can be fetched before a token names it, so there is nothing to wait for. The age is the newest kid's. */
+  health(): KeyHealth {
+    const each = [...this.#known.values()].map((source) => source.health());
+    const sum = (result: "ok" | "failed"): number =>
+      each.reduce((count, { refreshes }) => count + refreshes[result], this.#otherRefreshes[result]);
+    return { ...each.at(-1), isTried: true, hasKeys: true, refreshes: { ok: sum("ok"), failed: sum("failed") } };
+  }
+
+  #forget(source: RemoteKeys): void {
+    const { ok, failed } = source.health().refreshes;
+    this.#otherRefreshes.ok += ok;
+    this.#otherRefreshes.failed += failed;
   }
 
   async status(kid?: string): Promise<SourceStatus> {
@@ -79,9 +102,14 @@ export class KeysByKid implements KeySource {
     this.#lastError = (await source.status()).lastError;
     if (set.keys.length === 0) {
       this.#lastMiss = { until: this.#context.now() + this.#context.settings.cooldown * 1000, error };
+      this.#forget(source);
       return;
     }
-    if (this.#known.size === MAX_KIDS) this.#known.delete(this.#known.keys().next().value as string);
+    const [oldest] = this.#known;
+    if (oldest && this.#known.size === MAX_KIDS) {
+      this.#known.delete(oldest[0]);
+      this.#forget(oldest[1]);
+    }
     this.#known.set(kid, source);
   }
 }

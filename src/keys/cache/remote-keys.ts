@@ -5,7 +5,15 @@ import type { KeySet } from "../forms/key.ts";
 import { HeldKeys } from "./held-keys.ts";
 import { KeyLoader, type Moment } from "./key-loader.ts";
 import { expiryOf, isDue, type KeyLocation } from "./record.ts";
-import { type CacheContext, describeKeys, type KeyNeed, type KeySource, NO_KEYS, type SourceStatus } from "./source.ts";
+import {
+  type CacheContext,
+  describeKeys,
+  type KeyHealth,
+  type KeyNeed,
+  type KeySource,
+  NO_KEYS,
+  type SourceStatus,
+} from "./source.ts";
 
 /** The query is left out because it may hold a credential. */
 function displayUrl(url: string): string {
@@ -52,6 +60,17 @@ export class RemoteKeys implements KeySource {
     }
     if (!need.expired && held.age !== "fresh") this.#noteStaleUse();
     return set;
+  }
+
+  health(): KeyHealth {
+    const { record, usable, failure, refreshes } = this.#held;
+    return {
+      isTried: record !== undefined || failure !== undefined,
+      hasKeys: usable !== undefined,
+      fetchedAt: record?.fetchedAt,
+      expiresAt: record && expiryOf(record),
+      refreshes,
+    };
   }
 
   async status(): Promise<SourceStatus> {

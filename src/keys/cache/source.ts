@@ -61,7 +61,19 @@ export interface SourceStatus {
   lastError?: { message: string; at: string };
 }
 
+/** What can be told of fetched keys with no I/O. Times are in milliseconds. */
+export interface KeyHealth {
+  isTried: boolean;
+  hasKeys: boolean;
+  fetchedAt?: number;
+  expiresAt?: number;
+  /** Tries at the provider. */
+  refreshes: { ok: number; failed: number };
+}
+
 export interface KeySource {
+  /** Absent where the config has the keys. */
+  health?(): KeyHealth;
   /** The keys, if they can be used at `now` with no I/O. */
   fresh(now: number, kid: string | undefined): KeySet | undefined;
   /** The best keys to be had for this token. Throws `keys_unavailable` when it cannot tell. */

@@ -1,7 +1,7 @@
 import { JotgateError } from "../../base/errors.ts";
 import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
 import type { ImportedConfig } from "../../config/schema.ts";
-import type { Options } from "../../core/core.ts";
+import type { Core, Options } from "../../core/core.ts";
 import { type Allowed, type Decision, requireRefusal } from "../../gate/decision.ts";
 import type { Policy } from "../../gate/policy.ts";
 import { foldHeaderName, type GateRequest } from "../../gate/request.ts";
@@ -112,7 +112,7 @@ function reply(
   event: AuthorizerEvent,
   request: GateRequest,
   decision: Decision,
-  policy: Policy,
+  policy: Core,
 ): PolicyResult | SimpleResult {
   if (decision.outcome !== "allow") return refusal(event, requireRefusal(decision).error);
   const context = contextOf(decision, policy);
@@ -128,7 +128,7 @@ function reply(
   const fault = policy.reportOnly ? undefined : whyNoPolicyFits(arn, policy);
   if (!fault) return iamPolicy("Allow", arn, principalId, context);
   const error = new JotgateError("request_invalid", fault);
-  policy.logRefusal(request, error);
+  policy.observer.refuse(request, error);
   return refusal(event, error);
 }
 
@@ -145,6 +145,9 @@ export function createAuthorizer<const Given = ImportedConfig | ConfigSource>(
     if (core.routes.dependOnHost && event.methodArn) core.warn("config.routes", POLICY_HAS_NO_HOST);
     const request = { ...requestIn(event, core), passesPreflights: true };
     lookAtStage?.(event.requestContext?.stage ?? event.methodArn?.split("/", 2)[1], request.path);
-    return reply(event, request, await core.gate.decide(request), core);
+    core.observer.hold(request);
+    const result = reply(event, request, await core.gate.decide(request), core);
+    core.observer.end(request);
+    return result;
   }) as Authorizer;
 }

@@ -14,6 +14,7 @@ import { startLambda } from "./start.ts";
 type EdgeHeaders = Record<string, { key?: string; value: string }[]>;
 
 export interface EdgeRequest {
+  clientIp?: string;
   method: string;
   uri: string;
   querystring: string;
@@ -27,7 +28,7 @@ export interface EdgeResponse {
 }
 
 export type EdgeHandler = <Request extends EdgeRequest>(
-  event: { Records: { cf: { request: Request; config?: { eventType?: string } } }[] },
+  event: { Records: { cf: { request: Request; config?: { eventType?: string; requestId?: string } } }[] },
   context?: unknown,
 ) => Promise<Request | EdgeResponse>;
 
@@ -66,7 +67,7 @@ export function createEdgeHandler<const Given = ImportedConfig | ConfigSource>(
   const core = fitForCloudFront(startLambda(config, { env: {}, ...options }), options);
   return async (event) => {
     if (core instanceof JotgateError) return refusal(core);
-    const { request: viewer, config: { eventType = TRIGGER } = {} } = event.Records?.[0]?.cf ?? {};
+    const { request: viewer, config: { eventType = TRIGGER, requestId } = {} } = event.Records?.[0]?.cf ?? {};
     if (!viewer) return refusal(new JotgateError("request_invalid", "The event is not a CloudFront request."));
     if (eventType !== TRIGGER) core.warn("createEdgeHandler", WRONG_TRIGGER);
     const { gate, forwarding } = core;
@@ -82,6 +83,8 @@ export function createEdgeHandler<const Given = ImportedConfig | ConfigSource>(
       headerNames: () => joined.keys(),
       hosts: () => [joined.get("host")],
       publicUrl: () => ({ scheme: "https", host: joined.get("host"), path: viewer.uri }),
+      clientAddress: () => viewer.clientIp,
+      platformId: requestId,
     };
     const decision = await gate.decide(request);
     if (decision.outcome !== "allow") return toEdgeResponse(answerOf(decision));

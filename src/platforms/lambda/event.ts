@@ -16,6 +16,7 @@ export interface HttpEvent extends EventPath {
   body?: string | null;
   isBase64Encoded?: boolean;
   requestContext?: {
+    requestId?: string;
     stage?: string;
     domainName?: string;
     elb?: unknown;
@@ -55,6 +56,12 @@ function publicUrlOf({ requestContext = {} }: HttpEvent, headers: Map<string, st
   return { scheme: schemeOf(!elb, (name) => headers.get(name)), host, path: start + path };
 }
 
+/** An ALB appends the address that it saw to what the client claimed. */
+function addressIn({ requestContext = {} }: HttpEvent, headers: Map<string, string>): string | undefined {
+  const { elb, http, identity } = requestContext;
+  return elb ? headers.get("x-forwarded-for")?.split(",").at(-1)?.trim() : (http ?? identity)?.sourceIp;
+}
+
 export interface EventRequest extends GateRequest {
   headers: Map<string, string>;
 }
@@ -78,5 +85,7 @@ export function readEvent(event: HttpEvent): EventRequest {
     headerNames: () => headers.keys(),
     hosts: () => hostsIn(event, headers.get("host")),
     publicUrl: () => publicUrlOf(event, headers, path),
+    clientAddress: () => addressIn(event, headers),
+    platformId: event.requestContext?.requestId ?? headers.get("x-amzn-trace-id"),
   };
 }

@@ -15,14 +15,14 @@ const MEGABYTE = 1024 * 1024;
 const MAX_RESULT_MEGABYTES = { lambda: 6, alb: 1 };
 
 /** What a Request cannot hold: its URL is tidied, it has no socket, and a GET has no body. */
-const connections = new WeakMap<Request, Original & { address: string | undefined; body?: Bytes }>();
+const connections = new WeakMap<Request, Original & { body?: Bytes }>();
 
 const transport: Transport = {
   body(request) {
     const kept = connections.get(request)?.body;
     return kept && new Blob([kept]).stream();
   },
-  clientAddress: (request) => connections.get(request)?.address,
+  clientAddress: (request) => connections.get(request)?.clientAddress?.() ?? undefined,
   listsPeer: true,
   send: sendWithNodeHttp,
   setsHost: true,
@@ -48,11 +48,10 @@ function checkSize(event: HttpEvent, result: HttpResult): void {
 
 function toRequest(
   event: HttpEvent,
-  { method, path, otherPath, basePath, query, headers, hosts, publicUrl }: EventRequest,
+  { method, path, otherPath, basePath, query, headers, hosts, publicUrl, clientAddress, platformId }: EventRequest,
 ): Request {
-  const { http, identity, elb, domainName } = event.requestContext ?? {};
-  // An ALB appends the address that it saw to what the client claimed, and it alone can speak plain http.
-  const address = elb ? headers.get("x-forwarded-for")?.split(",").at(-1)?.trim() : (http ?? identity)?.sourceIp;
+  const { elb, domainName } = event.requestContext ?? {};
+  // An ALB alone can speak plain http.
   const scheme = elb && headers.get("x-forwarded-proto") === "http" ? "http" : "https";
   const host = [headers.get("host"), domainName].find(
     (name) => name && /^[\w.:[\]-]+$/.test(name) && URL.canParse(`https://${name}`),
@@ -71,7 +70,8 @@ function toRequest(
       basePath,
       hosts,
       publicUrl,
-      address,
+      clientAddress,
+      platformId,
       body: init.body ? undefined : body,
     });
     return request;
@@ -94,7 +94,7 @@ export function createHttpFront(core: Core | JotgateError): (event: HttpEvent) =
       return result;
     } catch (thrown) {
       const error = asJotgateError(thrown);
-      policy?.logRefusal(request ?? { method: "", path: "" }, error);
+      policy?.observer.refuse(request ?? { method: "", path: "" }, error);
       return toResult(event, problemResponse(error, request && policy?.cors?.headers(request)));
     }
   };

@@ -2,10 +2,13 @@ import { JotgateError } from "../../base/errors.ts";
 import { type Core, type Options, runSchedule } from "../../core/core.ts";
 import { startDeployment } from "../../core/deployment.ts";
 import { tablePlatform } from "../../stores/dynamodb/platform.ts";
+import { writeEmf } from "../node/emf.ts";
 
 /** Lambda freezes once it has answered, so there is no `waitUntil` to leave work to. */
 export function startLambda(config: unknown, options: Options): Core | JotgateError {
-  return startDeployment(config, { ...options, waitUntil: undefined }, tablePlatform());
+  // Lambda's console writes at once, and to look at the streams behind it would slow a cold start.
+  const platform = { ...tablePlatform(), log: undefined, metricsIn: () => writeEmf };
+  return startDeployment(config, { ...options, waitUntil: undefined }, platform);
 }
 
 export function isScheduledEvent(event: object): boolean {

@@ -1,8 +1,8 @@
-import type { Warn } from "../../config/warnings.ts";
-import { createCore, type Options } from "../../core/core.ts";
+import { type Core, createCore, type Options } from "../../core/core.ts";
 import type { Answer } from "../../gate/decision.ts";
 import type { Policy } from "../../gate/policy.ts";
 import { type GateRequest, type HeaderPairs, splitTarget } from "../../gate/request.ts";
+import { metricsInApp } from "../../http/metrics.ts";
 import { answerOf } from "../../http/problem.ts";
 import type { JwtPayload } from "../../token/decode.ts";
 import { toPlain } from "../../token/json.ts";
@@ -18,9 +18,11 @@ export interface AppRequest {
   /** The query, where the framework has parsed it already. */
   parsedQuery?: unknown;
   parsedBody?: unknown;
+  /** Holds the caller's address as the framework sees it, which follows its setting for proxies. */
+  withAddress?: { ip?: string };
 }
 
-export type AppVerdict = { answer: Answer } | { answer?: undefined; payload?: JwtPayload; corsHeaders: HeaderPairs };
+export type AppVerdict = { answer: Answer } | { answer?: undefined; payload?: JwtPayload; headers: HeaderPairs };
 
 function stripQuery(policy: Policy, { message, parsedQuery }: AppRequest): void {
   const strip = (query: string): string => policy.locations.strip([], query).query;
@@ -33,8 +35,7 @@ function stripQuery(policy: Policy, { message, parsedQuery }: AppRequest): void 
   message.originalUrl &&= withQuery(message.originalUrl, strip);
 }
 
-export interface AppGate extends Policy {
-  warn: Warn;
+export interface AppGate extends Policy, Pick<Core, "warn" | "observer"> {
   /** Changes the request in place. Only a route with `tools` looks at the body. */
   judge(request: AppRequest): Promise<AppVerdict>;
 }
@@ -59,14 +60,20 @@ function withTokenAsSent(request: GateRequest, message: NodeRequest): GateReques
 export function createAppGate(config: unknown, options: Options = {}): AppGate {
   const policy = createCore(config, options, nodePlatform);
   const background = (): Options["waitUntil"] => options.waitUntil;
+  const metrics = metricsInApp(policy);
   const judge: AppGate["judge"] = async (given) => {
     const { message, mountPath = "" } = given;
     Reflect.set(message, JUDGED, true);
     const readBody = (limit: number): Promise<Uint8Array | undefined> => peekBody(message, given.parsedBody, limit);
-    const request = withTokenAsSent({ ...toGateRequest(message, mountPath), background, readBody }, message);
+    const clientAddress = (): string | undefined =>
+      given.withAddress?.ip ?? Reflect.get(message.socket ?? {}, "remoteAddress");
+    const asItCame = { ...toGateRequest(message, mountPath), background, readBody, clientAddress };
+    const request = withTokenAsSent(asItCame, message);
+    const scraped = metrics?.(request);
+    if (scraped) return { answer: await scraped };
     const decision = await policy.gate.decide(request);
     if (decision.outcome !== "allow") return { answer: answerOf(decision) };
-    const corsHeaders = policy.cors?.headers(request) ?? [];
+    const headers = [...(policy.cors?.headers(request) ?? []), ...policy.observer.answerHeaders(request)];
     if (policy.forwarding.stripToken && !(AS_SENT in message)) {
       // Not enumerable, so that a request which is logged whole does not show the token.
       Object.defineProperty(message, AS_SENT, { value: { headers: { ...message.headers }, query: request.query } });
@@ -78,7 +85,7 @@ export function createAppGate(config: unknown, options: Options = {}): AppGate {
         policy.forwarding.names,
       );
     if (policy.forwarding.stripToken) stripQuery(policy, given);
-    return { payload: decision.verified && (toPlain(decision.verified.payload) as JwtPayload), corsHeaders };
+    return { payload: decision.verified && (toPlain(decision.verified.payload) as JwtPayload), headers };
   };
   return { ...policy, judge };
 }
@@ -91,9 +98,9 @@ export interface NodeResponse {
   end(body?: string): unknown;
 }
 
-/** Sends our own answer, or sets the CORS headers for the app's. */
+/** Sends our own answer, or sets our headers for the app's. */
 export function applyVerdict(verdict: AppVerdict, response: NodeResponse): void {
-  for (const [name, value] of verdict.answer ? verdict.answer.headers : verdict.corsHeaders) {
+  for (const [name, value] of verdict.answer ? verdict.answer.headers : verdict.headers) {
     if (name === "vary") response.appendHeader(name, value);
     else response.setHeader(name, value);
   }

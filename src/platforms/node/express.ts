@@ -26,6 +26,7 @@ declare global {
 
 interface ExpressRequest extends NodeRequest {
   baseUrl?: string;
+  ip?: string;
   auth?: unknown;
   body?: unknown;
 }
@@ -80,6 +81,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
       mountPath: request.baseUrl,
       parsedQuery,
       parsedBody: request.body,
+      withAddress: request,
     });
     applyVerdict(verdict, response);
     if (!verdict.answer) request.auth = verdict.payload;

@@ -74,7 +74,7 @@ const plugin: FastifyPluginAsync<FastifyOptions> = async (app, { config, options
   // With a callback, because after an async hook Fastify goes on to the handler unless the reply has ended.
   const check: onRequestHookHandler = (request, reply, done) => {
     const act = (verdict: AppVerdict): void => {
-      for (const [name, value] of verdict.answer ? verdict.answer.headers : verdict.corsHeaders) {
+      for (const [name, value] of verdict.answer ? verdict.answer.headers : verdict.headers) {
         const earlier = name === "vary" && reply.getHeader(name);
         reply.header(name, earlier ? `${earlier}, ${value}` : value);
       }
@@ -91,7 +91,7 @@ const plugin: FastifyPluginAsync<FastifyOptions> = async (app, { config, options
       done();
     };
     lookAtServer(app.server);
-    appGate.judge({ message: request.raw, parsedQuery: request.query }).then(act).catch(done);
+    appGate.judge({ message: request.raw, parsedQuery: request.query, withAddress: request }).then(act).catch(done);
   };
   // A minifier would take the name by which printRoutes shows it.
   app.addHook("onRequest", Object.defineProperty(check, "name", { value: HOOK_NAME }));

@@ -82,10 +82,10 @@ function takesRawStreams(server: Server): boolean {
   return server.listeners("stream").some(({ name }) => !name.endsWith("onServerStream"));
 }
 
-function refuseStream({ logRefusal }: AppGate, stream: ServerHttp2Stream): void {
+function refuseStream({ observer }: AppGate, stream: ServerHttp2Stream): void {
   const error = configError("guard", RAW_STREAMS);
   const { status, headers, body } = problemOf(error);
-  logRefusal({ method: "", path: "" }, error);
+  observer.refuse({ method: "", path: "" }, error);
   if (stream.on("error", () => undefined).destroyed) return;
   stream.respond({ ":status": status, ...Object.fromEntries(headers) });
   stream.end(body);

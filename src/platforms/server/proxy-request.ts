@@ -42,6 +42,7 @@ export function toProxyRequest(
   const { path, query } = splitTarget(target);
   const host = usualHost(incoming.headers.host || undefined);
   const address = incoming.socket.remoteAddress;
+  const isEncrypted = "encrypted" in incoming.socket;
   return {
     method: incoming.method ?? "GET",
     path,
@@ -50,10 +51,14 @@ export function toProxyRequest(
     header,
     headerNames: () => names,
     hosts: () => [authority, ...hostHeaders(incoming)],
-    publicUrl: () => ({ scheme: schemeOf(false, header), host, path }),
+    publicUrl: () => ({ scheme: schemeOf(isEncrypted, header), host, path }),
     readBody: (limit) => peekBody(incoming, undefined, limit),
     background,
-    peer: { address: address?.startsWith("::ffff:") ? address.slice("::ffff:".length) : address, host, scheme: "http" },
+    peer: {
+      address: address?.startsWith("::ffff:") ? address.slice("::ffff:".length) : address,
+      host,
+      scheme: isEncrypted ? "https" : "http",
+    },
     isHandshake: isHandshake(incoming),
   };
 }

@@ -81,7 +81,10 @@ class Crossing implements OriginListener {
     const { incoming, outgoing } = this.#arrival;
     const { origin, target, edits, timeout } = this.#passage;
     const { method, header } = this.#request;
-    onClientGone(outgoing, () => this.#release());
+    onClientGone(outgoing, () => {
+      this.#release();
+      this.#site.proxy.ended(this.#request, undefined);
+    });
     this.#timer = setTimeout(
       () => this.onFailure(originTimeout(this.#hasBody && !incoming.readableEnded)),
       timeout * 1000,
@@ -178,7 +181,8 @@ class Crossing implements OriginListener {
 
   #join(message: IncomingMessage, origin: Duplex): void {
     const { incoming, outgoing } = this.#arrival;
-    const { core, tunnels } = this.#site;
+    const { core, tunnels, proxy } = this.#site;
+    proxy.ended(this.#request, message.statusCode);
     const { socket } = incoming;
     const headers = rawPairs(message);
     const protocol = core.locations.protocolReply(this.#request);
@@ -202,13 +206,14 @@ export function createRelay(core: Core, tunnels: Set<Tunnel>, stallMs: number): 
   const background = (): Core["options"]["waitUntil"] => core.options.waitUntil;
 
   function act(arrival: Arrival, request: ProxyRequest, admitted: Answer | Passage): void {
-    if (arrival.incoming.socket.destroyed) return;
-    if ("status" in admitted) sendAnswer(arrival.outgoing, admitted, arrival.uploadLimit !== undefined);
+    if (arrival.incoming.socket.destroyed) proxy.ended(request, undefined);
+    else if ("status" in admitted) sendAnswer(arrival.outgoing, admitted, arrival.uploadLimit !== undefined);
     else new Crossing(site, arrival, request, admitted).start();
   }
 
   return (arrival) => {
     const request = toProxyRequest(arrival.incoming, arrival, background);
+    if (!request.peer.host) core.observer.hold(request);
     const admitted = request.peer.host ? proxy.admit(request) : proxy.refuse(request, notAHost());
     if ("then" in admitted) void admitted.then((late) => act(arrival, request, late));
     else act(arrival, request, admitted);

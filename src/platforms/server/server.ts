@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server, ServerResponse } from "node:http";
+import { createServer as createTlsServer, Server as TlsServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import { getRequestListener, RequestError } from "@hono/node-server";
 import { asJotgateError } from "../../base/errors.ts";
@@ -7,7 +8,7 @@ import { MAX_TOKEN_LENGTH } from "../../base/limits.ts";
 import { type Core, runSchedule } from "../../core/core.ts";
 import { buildApp } from "../../http/app.ts";
 import { PROXY_PREFIX } from "../../http/endpoint.ts";
-import type { Original } from "../../http/host.ts";
+import type { Operations, Original } from "../../http/host.ts";
 import { problemResponse } from "../../http/problem.ts";
 import { hostHeaders, readTarget } from "../node/message.ts";
 import { drain } from "./drain.ts";
@@ -20,11 +21,20 @@ import { hasBody, takeUpgrades } from "./upgrades.ts";
 export interface RunningServer {
   url: string;
   server: Server;
+  /** New requests go by this config, and new connections get this certificate. What is under way goes on as it began. */
+  replace(core: Core, tls?: Certificate): void;
   /** Lets requests finish for up to `seconds`. False if some had to be cut. */
   stop(seconds: number): Promise<boolean>;
 }
 
-export interface ServerLimits {
+export interface Certificate {
+  cert: string;
+  key: string;
+}
+
+export interface ServerOptions {
+  tls?: Certificate;
+  operations?: Operations;
   /** Seconds for which an idle connection is kept. */
   keepAlive?: number;
   /** Seconds for which a body may stand still, either way, before its connection is cut. */
@@ -49,8 +59,8 @@ const SERVER_OPTIONS = {
 const ORIGINAL = Symbol("original");
 
 /** Our own routes. */
-function createAppListener(core: Core): (arrival: Arrival) => void {
-  const app = buildApp(core, { original: (request) => Reflect.get(request, ORIGINAL) });
+function createAppListener(core: Core, operations: Operations | undefined): (arrival: Arrival) => void {
+  const app = buildApp(core, { original: (request) => Reflect.get(request, ORIGINAL), operations });
   const adapter = getRequestListener(
     (request, { incoming }) => {
       Reflect.set(request, ORIGINAL, Reflect.get(incoming, ORIGINAL));
@@ -63,7 +73,11 @@ function createAppListener(core: Core): (arrival: Arrival) => void {
     },
   );
   return ({ incoming, outgoing, target, authority }) => {
-    Reflect.set(incoming, ORIGINAL, { target, hosts: () => [authority, ...hostHeaders(incoming)] } satisfies Original);
+    Reflect.set(incoming, ORIGINAL, {
+      target,
+      hosts: () => [authority, ...hostHeaders(incoming)],
+      clientAddress: () => incoming.socket.remoteAddress,
+    } satisfies Original);
     // The adapter would tidy or refuse some paths. The app reads the one that was remembered.
     incoming.url = "/";
     void adapter(incoming, outgoing);
@@ -76,9 +90,13 @@ function isTheOrigins(target: string): boolean {
   );
 }
 
-function createListener(core: Core, tunnels: Set<Tunnel>, stall: number): RequestListener {
+function createListener(
+  core: Core,
+  tunnels: Set<Tunnel>,
+  { stall = DEFAULT_STALL, operations }: ServerOptions,
+): RequestListener {
   const stallMs = Math.max(stall, ...(core.origins?.all ?? []).map(({ timeout }) => timeout + 1)) * 1000;
-  const toApp = createAppListener(core);
+  const toApp = createAppListener(core, operations);
   const toOrigin = core.settings.proxy && createRelay(core, tunnels, stallMs);
   return (incoming, outgoing) => {
     const { target, authority } = readTarget(incoming.url ?? "");
@@ -89,14 +107,21 @@ function createListener(core: Core, tunnels: Set<Tunnel>, stall: number): Reques
   };
 }
 
+/** Rejects if it cannot listen. Gives the server's address. */
+export async function listen(server: Server, host: string, port: number): Promise<string> {
+  await once(server.listen(port, host), "listening");
+  const { address, family, port: taken } = server.address() as AddressInfo;
+  return `${server instanceof TlsServer ? "https" : "http"}://${family === "IPv6" ? `[${address}]` : address}:${taken}`;
+}
+
 /** The whole app on Node's HTTP server. Rejects if it cannot listen. */
 export async function startServer(
-  core: Core,
+  first: Core,
   host: string,
   port: number,
-  limits: ServerLimits = {},
+  options: ServerOptions = {},
 ): Promise<RunningServer> {
-  const { keepAlive = DEFAULT_KEEP_ALIVE, stall = DEFAULT_STALL } = limits;
+  const { keepAlive = DEFAULT_KEEP_ALIVE, tls } = options;
   const tunnels = new Set<Tunnel>();
   let isDraining = false;
   class Answer extends ServerResponse {
@@ -105,25 +130,37 @@ export async function startServer(
       return super.writeHead(...parameters);
     }
   }
-  const server = createServer(
-    {
-      ...SERVER_OPTIONS,
-      keepAliveTimeout: Math.ceil(keepAlive * 1000),
-      ServerResponse: Answer as typeof ServerResponse,
-    },
-    createListener(core, tunnels, stall),
-  );
-  if (core.settings.proxy) takeUpgrades(server);
-  await once(server.listen(port, host), "listening");
+  const settings = {
+    ...SERVER_OPTIONS,
+    keepAliveTimeout: Math.ceil(keepAlive * 1000),
+    ServerResponse: Answer as typeof ServerResponse,
+  };
+  const server: Server = tls
+    ? createTlsServer({ ...settings, ...tls, handshakeTimeout: SERVER_OPTIONS.headersTimeout })
+    : createServer(settings);
 
-  const refresh = (): void => void runSchedule(core);
+  let current: Core;
+  const serveBy = (core: Core): void => {
+    const listener = createListener(core, tunnels, options);
+    current = core;
+    server.removeAllListeners("request").removeAllListeners("upgrade").on("request", listener);
+    if (core.settings.proxy) takeUpgrades(server);
+  };
+  serveBy(first);
+  const url = await listen(server, host, port);
+
+  const refresh = (): void => void runSchedule(current);
   const timer = setInterval(refresh, REFRESH_EVERY_MS);
   refresh();
 
-  const { address, family, port: taken } = server.address() as AddressInfo;
   return {
-    url: `http://${family === "IPv6" ? `[${address}]` : address}:${taken}`,
+    url,
     server,
+    replace(core, certificate) {
+      if (certificate && server instanceof TlsServer) server.setSecureContext(certificate);
+      serveBy(core);
+      refresh();
+    },
     stop(seconds) {
       clearInterval(timer);
       return drain(server, seconds, () => {

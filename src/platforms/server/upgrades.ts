@@ -16,7 +16,7 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 function declineUpgrade(server: Server, message: IncomingMessage, socket: Socket): void {
   const lines = rawPairs(message).flatMap(([name, value]) => (/^upgrade$/i.test(name) ? [] : `${name}: ${value}\r\n`));
   socket.unshift(`${message.method} ${message.url} HTTP/${message.httpVersion}\r\n${lines.join("")}\r\n`, "latin1");
-  server.emit("connection", socket);
+  server.emit("encrypted" in socket ? "secureConnection" : "connection", socket);
 }
 
 /** Has a WebSocket's handshake answered like any other request, on a connection that carries no further one. */

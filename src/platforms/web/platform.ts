@@ -3,13 +3,20 @@ import type { Platform } from "../../core/core.ts";
 import { overGlobalFetch } from "../../io/http-call.ts";
 import { type KvNamespace, kvStore } from "../../stores/cloudflare/key-store.ts";
 import { type DurableNamespace, durableLog } from "../../stores/cloudflare/revocation-log.ts";
+import { analyticsIn } from "./analytics.ts";
 import { sha256, webCryptoBackend } from "./crypto.ts";
+
+function isWorkers(): boolean {
+  return globalThis.navigator?.userAgent === "Cloudflare-Workers";
+}
 
 export const webPlatform: Platform = {
   backend: webCryptoBackend,
   sha256,
   call: overGlobalFetch,
-  scalesOut: () => globalThis.navigator?.userAgent === "Cloudflare-Workers",
+  scalesOut: isWorkers,
+  metricsIn: (env, warn) => (isWorkers() ? analyticsIn(env, warn) : undefined),
+  ownHeaders: () => (isWorkers() ? { address: "cf-connecting-ip", id: "cf-ray" } : undefined),
   revocationsIn: (env) => {
     const namespace = readVariable(env, "JOTGATE_REVOCATIONS");
     return namespace ? durableLog(namespace as DurableNamespace) : undefined;

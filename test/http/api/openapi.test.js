@@ -67,7 +67,7 @@ onPlatforms((platform) => {
 });
 
 test("the document lists every route", async () => {
-  const app = createApp(config, { revocations: memoryRevocations() });
+  const app = createApp({ ...config, metrics: true }, { revocations: memoryRevocations() });
   const served = app.routes
     .map(({ path }) => path.replace("*", "{path}"))
     .filter((path) => !["/", "/openapi.json"].includes(path));

@@ -27,9 +27,11 @@ export class Dpop {
   readonly #now: () => number;
   readonly #sha256: Sha256;
   readonly #resourceOrigin: string | undefined;
-  #replays: Replays | undefined;
+  readonly #seen: { replays?: Replays };
 
-  constructor(now: () => number, sha256: Sha256, resourceUrl: string | undefined) {
+  /** A proof that `previous` has seen stays used up. */
+  constructor(now: () => number, sha256: Sha256, resourceUrl: string | undefined, previous?: Dpop) {
+    this.#seen = previous ? previous.#seen : {};
     this.#now = now;
     this.#sha256 = sha256;
     this.#resourceOrigin = resourceUrl && new URL(resourceUrl).origin;
@@ -56,8 +58,8 @@ export class Dpop {
       this.#sha256(JSON.stringify([thumbprint, jti])),
       this.#sha256(String(thumbprint)),
     ]);
-    this.#replays ??= new Replays();
-    if (!this.#replays.take(id, key, iat, now - PROOF_WINDOW))
+    this.#seen.replays ??= new Replays();
+    if (!this.#seen.replays.take(id, key, iat, now - PROOF_WINDOW))
       throw new JotgateError("dpop_invalid", "The DPoP proof was used before.");
   }
 
