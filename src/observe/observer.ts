@@ -73,7 +73,8 @@ export class Observer {
     onDecision: (hearing, decision) => {
       const { request } = hearing;
       const trail = request.trail as Trail;
-      const verdict = verdictOf(hearing, decision, this.#since(trail));
+      const isTimed = this.isListening || decision.outcome === "refuse" || hearing.waived;
+      const verdict = verdictOf(hearing, decision, isTimed ? this.#since(trail) : 0);
       trail.verdict = verdict;
       if (this.#logsRequests) this.#addId(request, decision);
       if (verdict.error && verdict.outcome !== "anonymous") this.#logRefusal(request, verdict);

@@ -4,6 +4,7 @@ import type { Operations } from "../../http/host.ts";
 import type { Log } from "../../io/log.ts";
 import type { Sample } from "../../observe/samples.ts";
 import { nodeLog } from "../node/log.ts";
+import { flushRequestLines, logRequest } from "./request-lines.ts";
 import { startServer } from "./server.ts";
 import { DRAINING, type Listening, type Service, type Setup } from "./service.ts";
 
@@ -18,8 +19,10 @@ function waitUntil(work: Promise<unknown>): void {
 function logAfterStart(): { log: Log; start(): void } {
   let hasStarted = false;
   return {
-    log: (entry) =>
-      entry.event !== "config_warning" || (hasStarted && entry.place !== "store") ? nodeLog(entry) : undefined,
+    log(entry) {
+      if (entry.event === "request") logRequest(entry);
+      else if (entry.event !== "config_warning" || (hasStarted && entry.place !== "store")) nodeLog(entry);
+    },
     start: () => {
       hasStarted = true;
     },
@@ -78,6 +81,7 @@ export async function startInstance(
       const isComplete = await server.stop(drain);
       clearInterval(timer);
       core.logLimit.flush();
+      flushRequestLines();
       return isComplete;
     },
   };
