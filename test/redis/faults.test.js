@@ -30,6 +30,7 @@ test.each([
     const verdicts = async () => (await Promise.all(pair.map((app) => app.judgeAll(good, revoked)))).flat();
     const USUAL = ["ok", "token_revoked", "ok", "token_revoked"];
     await pair[0].revoke({ jti: "j" });
+    await Promise.all(pair.map(({ status }) => status()));
     expect(await verdicts()).toEqual(USUAL);
     await stop(redis);
     expect(await verdicts()).toEqual(USUAL);
