@@ -234,6 +234,25 @@ test("a reload keeps the revocation list while the store is down", async () => {
   expect(await Promise.all(codes)).toEqual([undefined, "token_revoked"]);
 });
 
+test("a DPoP proof that was used stays used up after a reload", async () => {
+  const { kit } = await startProvider({ now: Date.now });
+  const app = await start({ issuers: kit.fullConfig.issuers });
+  const key = await kit.dpopKey();
+  const headers = await key.headers(await kit.token({ cnf: key.cnf }), "GET", `${app.url}/verify`);
+  expect((await send(app.url, "/verify", { headers })).status).toBe(200);
+  await app.reload();
+  expect((await send(app.url, "/verify", { headers })).json.detail).toContain("used before");
+});
+
+test("a certificate that has expired draws a warning", async () => {
+  const pair = keyPair("RSA", "a");
+  const flags = ["--tls-cert", pathTo("old.pem", certificateFor(pair)), "--tls-key", pathTo("old.key", pair.pem)];
+  const command = [node, "--import", "data:text/javascript,Date.now=()=>3e12", main];
+  const app = await startServe(folder, { issuers: [ISSUER] }, { command, flags });
+  onTestFinished(app.stop);
+  await eventually(() => expect(app.output).toContain("This certificate has expired"));
+});
+
 test("each mistake in the flags stops it with the cure", async () => {
   const [pair, { port }] = [keyPair("RSA", "a"), await listenForTest()];
   const [cert, key] = [pathTo("a.pem", certificateFor(pair)), pathTo("a.key", pair.pem)];

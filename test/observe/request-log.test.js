@@ -75,6 +75,12 @@ onEveryFront((platform) => {
     ]);
   });
 
+  test("text in place of an address is not logged", async () => {
+    const app = await platform.deploy(config);
+    await app.request("/auth/envoy/a", { token, headers: { "x-forwarded-for": "any text" } });
+    expect(JSON.stringify(await linesOf(app))).toMatch(/^(?!.*any text).*"allow"/);
+  });
+
   test("/verify is a decision, and our other routes are none", async () => {
     const app = await platform.deploy(config);
     for (const path of ["/verify", "/verify?scopes=a", "/health", "/ready", "/keys"])
