@@ -24,6 +24,8 @@ const RESERVED =
   /^(?:_HANDLER|_X_AMZN_TRACE_ID|LAMBDA_(?:TASK_ROOT|RUNTIME_DIR)|AWS_(?:ACCESS_KEY(?:_ID)?|SECRET_ACCESS_KEY|SESSION_TOKEN|EXECUTION_ENV|LAMBDA_(?:FUNCTION_\w+|LOG_\w+_NAME|INITIALIZATION_TYPE|RUNTIME_API)))$/;
 const JOTGATE = join(dirname(require.resolve("jotgate/package.json")), "dist");
 const ENTRIES = ["deploy/api.ts", "deploy/authorizer.ts", "deploy/whoami.ts"];
+// As a member of an object that is itself a member, and not of those that have such names for other reasons.
+const READS_THE_REQUEST = /(?<!"(?:assertion|headers|claims|tools))"\s*:\s*\{[^{}]*?"(?:header|query|subdomain)"\s*:/;
 const MAX_VARIABLE_BYTES = 4096;
 
 /**
@@ -60,15 +62,20 @@ async function tryConfig(serverless, own) {
  * @param {Variables} own
  * @returns {string[]}
  */
-function cacheWarnings({ service, serviceDir }, functionName, own) {
+function cacheWarnings({ service, serviceDir, classes }, functionName, own) {
   const text = String(own.JOTGATE_CONFIG ?? readFileSync(join(serviceDir, "jotgate.config.json"), "latin1"));
   // The file may be UTF-16.
   if (!/"routes"\s*:/.test(text.replaceAll("\0", ""))) return [];
-  return Object.entries(service.provider.httpApi?.authorizers ?? {})
-    .filter(
-      ([, each]) =>
-        each.functionName === functionName && each.enableSimpleResponses && Number(each.resultTtlInSeconds) > 0,
-    )
+  const caching = Object.entries(service.provider.httpApi?.authorizers ?? {}).filter(
+    ([, each]) => each.functionName === functionName && Number(each.resultTtlInSeconds) > 0,
+  );
+  if (caching[0] && READS_THE_REQUEST.test(text.replaceAll("\0", ""))) {
+    throw new classes.Error(
+      `jotgate: authorizers.${caching[0][0]}.resultTtlInSeconds: A cached answer would skip the conditions on a header, the query or the subdomain. Set this to 0.`,
+    );
+  }
+  return caching
+    .filter(([, each]) => each.enableSimpleResponses)
     .map(
       ([name]) =>
         `jotgate: warning: authorizers.${name}.resultTtlInSeconds: A token that passed one route then passes all the others. Set this to 0.`,

@@ -1,6 +1,6 @@
 import { type ConversionConfig, type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import * as v from "valibot";
-import { keyEntries } from "../src/config/issuer-schema.ts";
+import { keyInput } from "../src/config/issuer-schema.ts";
 import { configSchema } from "../src/config/schema.ts";
 import { isObject } from "../src/token/json.ts";
 import { commentOn } from "./option-comments.ts";
@@ -27,8 +27,7 @@ export function jsonSchemaOf(schema: v.GenericSchema, target: ConversionConfig["
       valibotAction.type === "metadata" ? { anyOf: [jsonSchema, { type: "string" }] } : undefined,
     overrideSchema: ({ valibotSchema, jsonSchema }) => {
       if ("entries" in valibotSchema) return describe(valibotSchema.entries as object, jsonSchema);
-      if (valibotSchema === keyEntries.keys.wrapped)
-        return { anyOf: [{ type: "string" }, { type: "object" }, { type: "array" }] };
+      if (valibotSchema === keyInput) return { anyOf: [{ type: "string" }, { type: "object" }, { type: "array" }] };
       if (v.isOfType("lazy", valibotSchema))
         return jsonSchemaOf((valibotSchema as v.LazySchema<v.GenericSchema>).getter(undefined), target);
       if (valibotSchema.type === "bigint") return { type: "integer" };

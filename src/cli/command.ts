@@ -1,6 +1,7 @@
 import { type ParseArgsConfig, parseArgs } from "node:util";
 import { JotgateError } from "../base/errors.ts";
 import { suggest } from "../io/suggest.ts";
+import { visible } from "../token/display.ts";
 
 export type ExitCode = 0 | 1 | 2;
 
@@ -20,6 +21,11 @@ export function misuse(message: string): JotgateError {
   return new JotgateError("request_invalid", message);
 }
 
+/** On standard error, so that it is seen also when the answer is piped. */
+export function printWarning(text: string): void {
+  console.error(`jotgate: warning: ${visible(text)}`);
+}
+
 export function didYouMean(word: string, known: readonly string[], prefix = ""): string {
   const meant = suggest(word, known);
   return meant ? ` Did you mean ${prefix}${meant}?` : "";
@@ -36,7 +42,14 @@ export function parseCommandLine<const Specs extends FlagSpecs>(
   options: Specs,
 ): { flags: Flags<Specs>; operands: string[] } {
   try {
-    const { values, positionals } = parseArgs({ args: spelledOut(args, options), options, allowPositionals: true });
+    const given = { args: spelledOut(args, options), options, allowPositionals: true, tokens: true } as const;
+    const { values, positionals, tokens } = parseArgs(given);
+    const single = tokens.flatMap((token) =>
+      token.kind === "option" && token.value !== undefined && !options[token.name]?.multiple ? token.name : [],
+    );
+    // Not an error: a script may put its user's flags after its own.
+    for (const name of new Set(single.filter((each, at) => single.indexOf(each) < at)))
+      printWarning(`--${name} is given twice, and only the last counts.`);
     return { flags: values as Flags<Specs>, operands: positionals };
   } catch (error) {
     // Node's message quotes the argument, which may be a key that begins with dashes.

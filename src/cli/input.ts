@@ -1,10 +1,11 @@
 import { createReadStream, existsSync } from "node:fs";
 import type { Readable } from "node:stream";
 import { JotgateError } from "../base/errors.ts";
+import { STRAY_SPACE } from "../config/warnings.ts";
 import { requireText } from "../io/json-text.ts";
 import { decodeText } from "../io/text.ts";
 import { findPastedToken } from "../token/token-response.ts";
-import { misuse } from "./command.ts";
+import { misuse, printWarning } from "./command.ts";
 
 const MAX_INPUT_BYTES = 4 * 1024 * 1024;
 
@@ -36,11 +37,13 @@ export async function readKeyFile(path: string): Promise<string> {
 }
 
 /** The line break that an editor adds is no part of a secret. */
-export async function readSecretFile(path: string): Promise<string> {
+export async function readSecretFile(path: string, isEncoded: boolean): Promise<string> {
   const text = decodeText(await readFileFor("--secret-file", path));
   if (text === undefined)
     throw misuse("--secret-file names a binary file; save it as base64 and use --secret-encoding.");
-  return text.replace(/[\r\n]{1,16}$/, "");
+  const secret = text.replace(/[\r\n]{1,16}$/, "");
+  if (secret !== secret.trim() && !isEncoded) printWarning(`--secret-file: ${STRAY_SPACE}`);
+  return secret;
 }
 
 /** The operands, so that an unquoted `Bearer eyJ...` works, or else standard input. */

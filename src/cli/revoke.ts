@@ -5,9 +5,9 @@ import { whyUnreachable } from "../io/network-fault.ts";
 import { parseKeyUrl, withoutTrailingSlash } from "../io/url.ts";
 import { KINDS } from "../revoke/entry-schema.ts";
 import type { RevocationStatus } from "../revoke/revocations.ts";
-import { showValue, visible } from "../token/display.ts";
+import { showValue } from "../token/display.ts";
 import { isObject, parseJson } from "../token/json.ts";
-import { type Command, type Flags, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./command.ts";
+import { type Command, type Flags, JSON_FLAG, JSON_HELP, misuse, parseCommandLine, printWarning } from "./command.ts";
 import { readToken } from "./input.ts";
 import { print } from "./output.ts";
 import { FLAG_TERMS } from "./terms.ts";
@@ -93,11 +93,10 @@ function linesOf(json: Record<string, unknown>): string[] {
   return [`In force: ${count}`, ...warning, ...entries.map((entry) => `  ${showValue(entry)}`)];
 }
 
-/** On standard error, so that they are seen also when the answer is piped. */
 function printWarnings(warnings: unknown): void {
   for (const { place, detail } of Array.isArray(warnings) ? warnings.filter(isObject) : []) {
     const about = place === "request.token" ? "" : `${FLAG_TERMS.place(String(place))}: `;
-    console.error(`jotgate: warning: ${visible(about + detail)}`);
+    printWarning(about + detail);
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Requirements } from "../config/condition-schema.ts";
 import { explainEntries, explainRequest } from "../explain/request.ts";
+import { joinHeaders } from "../gate/request.ts";
 import { object } from "../io/schema.ts";
 import { validate } from "../io/validate.ts";
 import { type ClaimReader, compileClaimPath, requireClaim } from "../token/claim-path.ts";
@@ -30,6 +31,12 @@ function scopesAsked(flags: Flags<typeof SCOPE_FLAGS>): Requirements["scopes"] {
   if (!flags["any-scope"]) return flags.scope;
   if (!flags.scope) throw misuse("--any-scope needs --scope, once for each choice.");
   return { anyOf: flags.scope };
+}
+
+function headerIn(line: string): [string, string] {
+  const [, name, value] = /^([^:\s]+):(.*)$/.exec(line) ?? [];
+  if (!name || value === undefined) throw misuse("--header is written as 'NAME: VALUE'.");
+  return [name, value.trim()];
 }
 
 function printClaim(payload: JsonObject, read: ClaimReader, raw: boolean | undefined): void {
@@ -81,6 +88,7 @@ export const explainCommand: Command = {
   --path PATH             also apply the route rules for this path
   --method NAME           with --path; GET by default
   --host NAME             with --path, if any route has a host
+  --header 'NAME: VALUE'  with --path, for a condition on a header; may be repeated
   --tool NAME             with --path, also apply the rule for this MCP tool
   --proof JWT             with --host and --path, check this DPoP proof
 ${SCOPE_HELP}\n${JSON_HELP}\n\n${TRUST_HELP}
@@ -91,14 +99,21 @@ Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
       path: { type: "string" },
       method: { type: "string" },
       host: { type: "string" },
+      header: { type: "string", multiple: true },
       tool: { type: "string" },
       proof: { type: "string" },
     } as const;
     const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG, ...SCOPE_FLAGS, ...routeFlags });
     const { method, host, path, tool, proof } = flags;
     const scopes = scopesAsked(flags);
+    const headers = flags.header && Object.fromEntries(joinHeaders(flags.header.map(headerIn)));
     const options = await inTerms(FLAG_TERMS, () =>
-      validate(object(explainEntries), { method, host, path, tool, proof, scopes }, "options", "request_invalid"),
+      validate(
+        object(explainEntries),
+        { method, host, path, headers, tool, proof, scopes },
+        "options",
+        "request_invalid",
+      ),
     );
     const explanation = await withVerifyingCore(flags, async (core) =>
       explainRequest(core, await readToken(operands), options, undefined),

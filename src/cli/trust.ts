@@ -6,6 +6,7 @@ import { readVariable } from "../config/load.ts";
 import type { ConfigWarning } from "../config/warnings.ts";
 import { type Core, createCore, type Options, withStandInLog } from "../core/core.ts";
 import { nodePlatform } from "../platforms/node/platform.ts";
+import { toList } from "../token/json.ts";
 import { type Flags, misuse } from "./command.ts";
 import { readFileFor, readKeyFile, readSecretFile } from "./input.ts";
 import { type ChosenStore, chooseStore, isNewFile } from "./store.ts";
@@ -25,6 +26,8 @@ export const KEY_FLAGS = {
 
 export const TRUST_FLAGS = {
   ...KEY_FLAGS,
+  key: { type: "string", multiple: true },
+  "secret-file": { type: "string", multiple: true },
   "jwks-uri": { type: "string" },
   "discovery-url": { type: "string" },
   "allow-http": { type: "boolean" },
@@ -49,15 +52,24 @@ export const TRUST_HELP = `Whom to trust (by default JOTGATE_CONFIG, JOTGATE_ISS
   --jwks-uri URL          where the keys are published
   --discovery-url URL     the OpenID discovery document, if it is not below the issuer
   --allow-http            fetch keys over plain http
-  --key FILE              a public key: PEM, certificate, JWK or JWKS
+  --key FILE              a public key: PEM, certificate, JWK or JWKS; may be repeated, as may --secret-file
 ${SECRET_HELP}`;
 
 type TrustFlags = Flags<typeof TRUST_FLAGS>;
 
-export async function secretOptions(flags: Flags<typeof KEY_FLAGS>): Promise<object> {
-  const path = flags["secret-file"];
+/** One as it is, and several as a list. */
+async function readEach(
+  paths: string | string[] | undefined,
+  read: (path: string) => Promise<string>,
+): Promise<unknown> {
+  const all = await Promise.all(toList(paths ?? []).map(read));
+  return all.length > 1 ? all : all[0];
+}
+
+export async function secretOptions(flags: TrustFlags | Flags<typeof KEY_FLAGS>): Promise<object> {
+  const isEncoded = (flags["secret-encoding"] ?? "utf8") !== "utf8";
   return {
-    secret: path === undefined ? undefined : await readSecretFile(path),
+    secret: await readEach(flags["secret-file"], (path) => readSecretFile(path, isEncoded)),
     secretEncoding: flags["secret-encoding"],
     allowShortSecret: flags["allow-short-secret"],
   };
@@ -70,7 +82,7 @@ async function configFromFlags(flags: TrustFlags): Promise<object> {
     }
   }
   const { issuer = false, audience = false, key } = flags;
-  const keys = key === undefined ? undefined : await readKeyFile(key);
+  const keys = await readEach(key, readKeyFile);
   const entry = {
     issuer,
     audience,

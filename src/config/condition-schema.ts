@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { MAX_CONDITIONS } from "../base/limits.ts";
-import { deferred, flag, list, matching, object, record, text } from "../io/schema.ts";
+import { deferred, flag, httpToken, list, matching, object, record, text } from "../io/schema.ts";
 import type { Conditions } from "../token/condition.ts";
 import { isObject } from "../token/json.ts";
 
@@ -28,10 +28,16 @@ const operators = deferred(() =>
       endsWith: v.optional(text),
       /** The claim is, or holds, the value of this :parameter of the route's path. */
       param: v.optional(text),
+      /** The claim is, or holds, the value of this header of the request. Only on a route. */
+      header: v.optional(httpToken),
+      /** The claim is, or holds, the value of this parameter of the request's query. Only on a route. */
+      query: v.optional(text),
+      /** The claim is, or holds, what the * of the route's host matched. */
+      subdomain: v.optional(v.literal(true, "must be true")),
     }),
     v.check(
       (condition) => isObject(condition) && Object.values(condition).some((operand) => operand !== undefined),
-      "needs one of anyOf, allOf, exists, startsWith, endsWith, param",
+      "needs one of anyOf, allOf, exists, startsWith, endsWith, param, header, query, subdomain",
     ),
   ),
 );

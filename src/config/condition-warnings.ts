@@ -54,6 +54,10 @@ function doubtsAbout(path: string, condition: Conditions[string], { claims, besi
   // Okta's scp is a list, on which conditions work.
   const isJoined = namesClaim(read, "scope") || (namesClaim(read, "scp") && entries.some((e) => presetOf(e)?.joinsScp));
   if (isJoined) return [ONE_STRING];
+  if (isObject(condition) && /[_.]/.test(condition.header ?? ""))
+    return [
+      "nginx and Envoy drop a header with _ or . in its name, and every request then fails this. Use a name with -.",
+    ];
   if (SET_BY_THE_USER.test(path)) return ["Users can edit this claim themselves. Use one such as .app_metadata."];
   if (!namesClaim(read, "email")) return [];
   const isUnproven = (entry: IssuerConfig): boolean =>

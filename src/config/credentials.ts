@@ -24,7 +24,7 @@ const PUBLISHED =
 function membersOf(holder: object | undefined, name: string, above: unknown[]): Credential[] {
   const value: unknown = holder && Reflect.get(holder, name);
   const steps = [...above, Array.isArray(holder) ? Number(name) : name];
-  if (!holder || value === undefined || isKeyObject(value)) return [];
+  if (!holder || value === undefined || typeof value === "function" || isKeyObject(value)) return [];
   if (typeof value !== "object" || isReferenceMap(value as Secrets)) return [{ holder, name, value, steps }];
   return Object.keys(value as object).flatMap((member) => membersOf(value as object, member, steps));
 }
@@ -69,7 +69,11 @@ function whyUnsafe({ value, steps }: Credential): string | undefined {
 function ownSecretsIn(settings: Settings): Credential[] {
   const { issuers = [] } = settings;
   return [
-    ...issuers.flatMap((entry, at) => membersOf(entry.introspection, "clientSecret", ["issuers", at, "introspection"])),
+    ...issuers.flatMap((entry, at) =>
+      ["clientSecret", "bearer"].flatMap((name) =>
+        membersOf(entry.introspection, name, ["issuers", at, "introspection"]),
+      ),
+    ),
     ...sendingIn(settings).flatMap(({ sending: { headers = {}, credentials }, steps }) => [
       ...membersOf(credentials || undefined, "clientSecret", [...steps, "credentials"]),
       ...Object.keys(headers)

@@ -2,7 +2,7 @@ import { JotgateError } from "../base/errors.ts";
 import { configError } from "../base/faults.ts";
 import { placeOf } from "../io/validate.ts";
 import { isObject } from "../token/json.ts";
-import { type Env, readVariable, toDocument, variablesIn } from "./load.ts";
+import { type Env, isQuoted, quotesAround, readVariable, toDocument, variablesIn } from "./load.ts";
 import type { ConfigWarning } from "./warnings.ts";
 
 const WHOLE = "JOTGATE_CONFIG";
@@ -64,6 +64,7 @@ function settingsLost(file: unknown, chosen: unknown): string[] {
 
 function choose(file: unknown, env: Env | undefined): { source: unknown; variable?: string } {
   const whole = readVariable(env, WHOLE);
+  if (isQuoted(whole)) throw configError(WHOLE, quotesAround("this variable"));
   if (isObject(whole) || typeof whole === "string") return { source: whole, variable: WHOLE };
   if (whole !== undefined) throw configError(WHOLE, "must be JSON text or an object");
   const short = shortForm(env);

@@ -1,11 +1,22 @@
 import * as v from "valibot";
-import { boolean, deferred, duration, flag, keyUrl, list, object, positiveDuration, text } from "../io/schema.ts";
+import {
+  boolean,
+  deferred,
+  duration,
+  flag,
+  keyUrl,
+  list,
+  matching,
+  object,
+  positiveDuration,
+  text,
+} from "../io/schema.ts";
 import { ALGORITHMS, FAMILIES } from "../keys/forms/algorithms.ts";
 import type { KeyInput } from "../keys/forms/key.ts";
 import { SECRET_ENCODINGS } from "../keys/forms/secret.ts";
 import type { IssuerSpec, SignatureHook } from "../presets/entry.ts";
 import { type AnyPreset, PRESETS, presetOf } from "../presets/index.ts";
-import { audienceOrWaiver, optionalNames, type Preset, secrets } from "../presets/preset.ts";
+import { audienceOrWaiver, optionalNames, orKeyFunction, type Preset, secretsOrFunction } from "../presets/preset.ts";
 import { isObject } from "../token/json.ts";
 import { conditions } from "./condition-schema.ts";
 
@@ -21,11 +32,11 @@ export const keyInput = v.custom<KeyInput>(
   "must be key text, a JWK, a JWKS or a list of these",
 );
 
-export const keyEntries = {
-  /** Key text (PEM or JSON), a JWK, a JWKS, a CryptoKey, a KeyObject, or a list of these. Not a file's name. */
-  keys: v.optional(keyInput),
-  /** An HMAC secret of at least 32 bytes, a list of them, or a map from kid to secret. */
-  secret: v.optional(secrets),
+const keyEntries = {
+  /** Key text (PEM or JSON), a JWK, a JWKS, a CryptoKey, a KeyObject, or a list of these. In code, also a function. */
+  keys: v.optional(orKeyFunction(keyInput)),
+  /** An HMAC secret of at least 32 bytes, a list of them, or a map from kid to secret. In code, also a function. */
+  secret: v.optional(secretsOrFunction),
   ...secretOptionEntries,
 };
 
@@ -52,10 +63,14 @@ const sharedEntries = {
   introspection: v.optional(
     deferred(() =>
       object({
-        /** The client that jotgate asks as. */
-        clientId: text,
-        /** Its secret, which is sent with Basic authentication. */
-        clientSecret: text,
+        /** The client that jotgate asks as. Leave it out for an endpoint that takes no credentials. */
+        clientId: v.optional(text),
+        /** Its secret. */
+        clientSecret: v.optional(text),
+        /** How the two are sent: "basic" authentication, the default, or in the "form". */
+        clientAuth: v.optional(v.picklist(["basic", "form"])),
+        /** A token to send as Authorization: Bearer, in place of a client's id and secret. */
+        bearer: v.optional(matching(/^[!-~]+$/, "the token alone, without Bearer or spaces")),
         /** The introspection endpoint. By default OpenID discovery says. */
         url: v.optional(keyUrl),
         /** How long an answer is kept, and so how long a revoked token may still pass. Default 1 minute. */
@@ -135,6 +150,7 @@ export function specsOf(config: IssuerConfig): IssuerSpec[] {
     config;
   return preset.entries(config).map((spec) => ({
     ...spec,
+    preset: preset.name,
     name,
     maxAge,
     claims,

@@ -1,3 +1,4 @@
+import { WELL_KNOWN_END } from "../io/url.ts";
 import { pinsOneOf } from "../presets/checks.ts";
 import type { IssuerConfig } from "./issuer-schema.ts";
 import { demandsIn } from "./route-schema.ts";
@@ -45,6 +46,12 @@ export function warnOfIssuers(settings: Settings, warn: Warn): void {
     const place = `config.issuers[${index}]`;
     const detail = whyStrangersPass(entry, settings);
     if (detail) warn(place, detail);
+    if ("issuer" in entry && WELL_KNOWN_END.test(entry.issuer || "")) {
+      warn(
+        `${place}.issuer`,
+        "This is a document's address, and no token has it as its iss. Drop the /.well-known ending, or give the URL as discoveryUrl or jwksUri.",
+      );
+    }
     for (const name of NARROWING.filter((each) => each in entry && Reflect.get(entry, each) === undefined)) {
       warn(
         `${place}.${name}`,

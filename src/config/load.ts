@@ -1,9 +1,10 @@
 import { JotgateError } from "../base/errors.ts";
-import { atPlace, refuseFaults } from "../base/faults.ts";
+import { atPlace, attemptAll, type Fault, faultsError, faultsIn, refuseFaults } from "../base/faults.ts";
 import { readJsonFile, repeatedNames, requireText, withoutComments } from "../io/json-text.ts";
 import { parseAll, placeOf, type SchemaFault } from "../io/validate.ts";
 import { isKeyObject } from "../keys/forms/key-object.ts";
 import { checkDepth } from "../token/json.ts";
+import { unquote } from "../token/paste.ts";
 import { markVariableNames } from "./credentials.ts";
 import { type Config, configSchema, type ImportedConfig, type Settings } from "./schema.ts";
 import type { Warn } from "./warnings.ts";
@@ -86,6 +87,29 @@ export interface LoadedConfig {
   /** As its user wrote it, with no variable filled in. */
   written: unknown;
   settings: Settings;
+  /** The variables whose values are in quotes. If the config fails, they are the likely cause. */
+  quoted: Fault[];
+}
+
+export function isQuoted(value: unknown): boolean {
+  return typeof value === "string" && unquote(value.trim()) !== value.trim();
+}
+
+export function quotesAround(holder: string): string {
+  return `${holder} has quotes around its value, and they count as part of it. Remove them; docker --env-file, for one, keeps them`;
+}
+
+/** As `attemptAll`, and names quoted variables beside the faults. */
+export function compileAll<const Steps extends readonly (() => unknown)[]>(
+  { quoted }: LoadedConfig,
+  steps: Steps,
+): ReturnType<typeof attemptAll<Steps>> {
+  try {
+    return attemptAll(steps);
+  } catch (error) {
+    if (quoted.length === 0 || !(error instanceof JotgateError)) throw error;
+    throw faultsError(error.code, [...quoted, ...faultsIn(error)]);
+  }
 }
 
 function cannotReadFiles(): never {
@@ -105,11 +129,19 @@ export function readSettings(
   readFile: ReadFile = cannotReadFiles,
 ): LoadedConfig & { document: unknown; faults: SchemaFault[]; unset: (SchemaFault & { steps: unknown[] })[] } {
   const unset: (SchemaFault & { steps: unknown[] })[] = [];
+  const quoted: Fault[] = [];
   const written = atPlace("config", () => toDocument(source));
   const document = atPlace("config", () =>
     substitute(written, [], (kind, name, steps) => {
       try {
-        return kind === "env" ? requireVariable(env, name) : readFile(name);
+        const value = kind === "env" ? requireVariable(env, name) : readFile(name);
+        // Quotes are taken off key text.
+        if (isQuoted(value) && !steps.includes("keys"))
+          quoted.push({
+            place: placeOf("config", steps),
+            problem: quotesAround(kind === "env" ? showVariable(name) : "its file"),
+          });
+        return value;
       } catch (error) {
         if (!(error instanceof JotgateError)) throw error;
         unset.push({ steps, place: placeOf("config", steps), problem: error.message });
@@ -119,15 +151,16 @@ export function readSettings(
   );
   const { output: settings, faults: all } = parseAll(configSchema, document, "config");
   const faults = all.filter(({ place }) => !unset.some((each) => each.place === place));
-  return { written, document, settings, unset, faults };
+  return { written, document, settings, unset, faults, quoted };
 }
 
 export function loadConfig(source: unknown, env: Env | undefined, warn: Warn, readFile?: ReadFile): LoadedConfig {
-  const { written, settings, faults, unset } = readSettings(source, env, readFile);
-  refuseFaults("config_invalid", [...unset, ...faults]);
+  const { written, settings, faults, unset, quoted } = readSettings(source, env, readFile);
+  if (unset.length + faults.length > 0) refuseFaults("config_invalid", [...quoted, ...unset, ...faults]);
+  for (const { place = "config", problem } of quoted) warn(place, `Here ${problem}.`);
   warnOfRepeats(source, warn);
   markVariableNames(settings, (name) => readVariable(env, name) !== undefined);
-  return { written, settings };
+  return { written, settings, quoted };
 }
 
 /** A name that no shell would take is more likely the secret itself. */

@@ -19,7 +19,7 @@ import {
 import { ALGORITHMS } from "../keys/forms/algorithms.ts";
 import type { KeyObject } from "../keys/forms/key-object.ts";
 import { oneSecret } from "../presets/preset.ts";
-import { issuerSchema, keyEntries, keyInput, secretOptionEntries } from "./issuer-schema.ts";
+import { issuerSchema, keyInput, secretOptionEntries } from "./issuer-schema.ts";
 import { proxy } from "./proxy-schema.ts";
 import { resourceSchema } from "./resource-schema.ts";
 import { revocationSchema } from "./revocation-schema.ts";
@@ -116,7 +116,7 @@ const signing = deferred(() =>
     /** The aud of our tokens. */
     audience: oneOrMany(text),
     /** Private keys. The first signs, and all verify; later ones may be public. */
-    keys: keyEntries.keys,
+    keys: v.optional(keyInput),
     /** An HMAC secret in place of keys, or a list whose first one signs. */
     secret: v.optional(v.union([oneSecret, list(oneSecret)], "must be a secret, or a list whose first one signs")),
     ...secretOptionEntries,

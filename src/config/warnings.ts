@@ -20,6 +20,9 @@ export function keyLeftOut(reason: string): string {
   return `One key is left out, so its tokens fail: ${reason}.`;
 }
 
+export const STRAY_SPACE =
+  "This starts or ends with a space or a line break, which counts as part of it. Remove that, unless the issuer has it too.";
+
 const DAY = 86_400;
 const ANYONES_SUBDOMAINS =
   /\*\.(?:com|net|org|io|dev|app|co\.uk|(?:vercel|netlify|web|ngrok-free)\.app|(?:pages|workers|fly)\.dev|(?:github|gitlab)\.io|(?:herokuapp|amplifyapp|firebaseapp|onrender)\.com|(?:cloudfront|azurewebsites|azurestaticapps)\.net)(?::\d+)?$/;
@@ -63,7 +66,8 @@ function looksLikeMilliseconds(seconds: number, steps: Step[]): boolean {
   return LIFETIMES.includes(steps.at(-1)) && seconds % 60_000 === 0 && (seconds % DAY !== 0 || seconds >= 1000 * DAY);
 }
 
-function valueWarning(value: unknown, steps: Step[]): string | undefined {
+/** `isEncoded` is set for a secret in base64 or hex, where spaces are no part of it. */
+function valueWarning(value: unknown, steps: Step[], isEncoded: boolean): string | undefined {
   const name = steps.at(-1);
   const isCondition = steps.includes("claims");
   if (typeof value === "number" && !isCondition && looksLikeMilliseconds(value, steps)) {
@@ -72,9 +76,13 @@ function valueWarning(value: unknown, steps: Step[]): string | undefined {
     return `Durations are seconds, so ${effect}. If you meant milliseconds, divide by 1000.`;
   }
   const isCredential = !isCondition && (name === "adminKey" || steps.includes("secret"));
+  const isTrust = steps[0] === "issuers" || steps[0] === "signing";
+  const isKeyText = steps.some((step) => /keys?$/i.test(String(step)));
+  const isCompared = isTrust && !isCondition && !isKeyText && name !== "name";
+  if (typeof value === "string" && isCompared && value !== value.trim() && !isEncoded) return STRAY_SPACE;
   if (typeof value !== "string" || isCredential) return undefined;
   if (isPlaceholder(value)) return `This looks like a placeholder, and is used as it stands; ${USE_A_VARIABLE}.`;
-  if (steps[0] === "issuers" && name !== "clientSecret" && !isCondition && value.includes("*")) {
+  if (steps[0] === "issuers" && name !== "clientSecret" && name !== "bearer" && !isCondition && value.includes("*")) {
     return "A * is no wildcard here, and matches only itself. List each value.";
   }
   return undefined;
@@ -95,7 +103,9 @@ function warnOfResource({ issuers = [], token = [] }: Settings, warn: Warn): voi
 /** For a config that has compiled. */
 export function warnOfSettings(settings: Settings, warn: Warn): void {
   for (const [value, steps] of valuesIn(settings, [])) {
-    const detail = valueWarning(value, steps);
+    const holder = steps[0] === "issuers" ? settings.issuers?.[steps[1] as number] : settings.signing;
+    const encoding = steps.includes("secret") && holder && "secretEncoding" in holder && holder.secretEncoding;
+    const detail = valueWarning(value, steps, Boolean(encoding) && encoding !== "utf8");
     if (detail) warn(placeOf("config", steps), detail);
   }
   warnOfCredentials(settings, warn);

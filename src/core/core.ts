@@ -1,7 +1,6 @@
-import { attemptAll } from "../base/faults.ts";
 import { CONFIG_TERMS, type Terms } from "../base/terms.ts";
 import { cacheSettings } from "../config/key-cache.ts";
-import { type Env, loadConfig, type ReadFile } from "../config/load.ts";
+import { compileAll, type Env, loadConfig, type ReadFile } from "../config/load.ts";
 import type { Settings } from "../config/schema.ts";
 import { type ConfigWarning, type Warn, warnOfSettings } from "../config/warnings.ts";
 import { warnOfPrefixes } from "../gate/forwarding/warnings.ts";
@@ -51,6 +50,8 @@ export interface Options {
   onDecision?: (record: DecisionRecord) => unknown;
   /** An OpenTelemetry tracer, which gets a span for each decision. */
   tracer?: Tracer;
+  /** For the Express, Fastify and Hono middleware: "throw" hands each refusal to the app's error handler. */
+  refusals?: "answer" | "throw";
   /** Lets just-expired keys refresh after the answer, where no request context supplies this. */
   waitUntil?: WaitUntil;
   /** Accepts `alg: none`, which anyone can forge. For the Firebase emulator only. */
@@ -70,6 +71,8 @@ export interface Platform {
   revocationsIn?(env: Env | undefined): RevocationLog | undefined;
   /** Whether the platform starts further instances by itself. */
   scalesOut?(env: Env | undefined): boolean;
+  /** Set by a front whose app has an error handler. */
+  canThrow?: boolean;
   readFile?: ReadFile;
   /** In place of the plain console. */
   log?: Log;
@@ -143,7 +146,7 @@ export function createCore(
   const { warn } = warnings;
   const loaded = loadConfig(config, env, warn, platform.readFile);
   const { settings } = loaded;
-  checkOptions(options, loaded, warn);
+  checkOptions(options, loaded, warn, platform.canThrow);
   // Looked up at each use, so that a test's fake timers are seen.
   const { now = () => Date.now() } = options;
   const unlimited = logOf(options, platform);
@@ -162,8 +165,8 @@ export function createCore(
     Object.assign(keyContext, outbound, { store, now, log, terms, importKey: backend });
     return compileTrust(settings, platform, keyContext, warn, kept);
   };
-  const [{ ownKeys, issuers, forms }, routes] = attemptAll([
-    // A closure over `previous` would keep every earlier core alive.
+  // A closure over `previous` would keep every earlier core alive.
+  const [{ ownKeys, issuers, forms }, routes] = compileAll(loaded, [
     trustFrom.bind(undefined, previous?.engine.issuers),
     () => new Routes(settings.routes),
   ]);

@@ -7,7 +7,8 @@ import { suggest } from "../io/suggest.ts";
 import { placeOf } from "../io/validate.ts";
 import { isObject, toList } from "../token/json.ts";
 
-const OPTION_NAMES = "store revocations fetch now env log onDecision tracer waitUntil unsafeAcceptUnsigned".split(" ");
+const OPTION_NAMES =
+  "store revocations fetch now env log onDecision tracer refusals waitUntil unsafeAcceptUnsigned".split(" ");
 const RULE_NAMES = ["scopes", "claims", "anyOf", "tools"];
 const MAX_UNKNOWN_NAMES = 10;
 
@@ -92,6 +93,7 @@ interface GivenOptions {
   log?: unknown;
   now?: () => number;
   store?: unknown;
+  refusals?: unknown;
 }
 
 /** The likely ones are a URL, and all that openStore gave: either also leaves the revocations out. */
@@ -104,8 +106,14 @@ function checkStore(store: unknown, warn: Warn): void {
 }
 
 /** Refuses a setting that was given among the options, where nothing would apply it. Warns of the other strays. */
-export function checkOptions(options: GivenOptions, config: LoadedConfig, warn: Warn): void {
+export function checkOptions(options: GivenOptions, config: LoadedConfig, warn: Warn, canThrow = false): void {
   checkNames(options, config, warn);
+  if ((options.refusals ?? "answer") !== "answer" && !(options.refusals === "throw" && canThrow)) {
+    warn(
+      "options.refusals",
+      'This has no effect here. It is "answer" or "throw", and only for the Express, Fastify and Hono middleware.',
+    );
+  }
   checkStore(options.store, warn);
   if (options.log !== undefined && typeof options.log !== "function") {
     warn(

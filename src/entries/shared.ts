@@ -9,6 +9,7 @@ export type { Options } from "../core/core.ts";
 export type { VerifiedToken, Verifier } from "../core/verifier.ts";
 export type { CheckResult } from "../explain/report.ts";
 export type { ExplainOptions, RequestExplanation as Explanation } from "../explain/request.ts";
+export type { Refusal } from "../http/refusal-error.ts";
 export type { GateResult, RequestGate as Gate } from "../http/request-gate.ts";
 export type { LogEntry } from "../io/log.ts";
 export type { Store } from "../keys/cache/store.ts";

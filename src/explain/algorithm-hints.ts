@@ -21,11 +21,13 @@ function unknownAlgorithmHint(alg: unknown): string {
 export function algorithmHint(alg: unknown, { spec, algorithms }: Issuer, { quoted }: Terms): string {
   if (!isAlgorithm(alg)) return unknownAlgorithmHint(alg);
   if (usesSecret(alg) && !algorithms.some(usesSecret) && !spec.secret) {
+    if (spec.preset && !spec.algorithms?.includes(alg))
+      return "The token is signed with a shared secret, and this preset takes only tokens that the provider's published keys verify.";
     const mayBeSecrets = spec.keys !== undefined && algorithms.includes("EdDSA");
     const taken = mayBeSecrets
       ? ` 32 bytes of base64 under ${quoted("keys")} are read as an Ed25519 public key, never as a secret.`
       : "";
-    return `The token is signed with a shared secret, and the config has none for its issuer. Give it as ${quoted("secret")}, unless a preset rules that out.${taken}`;
+    return `The token is signed with a shared secret, and the config has none for its issuer. If you share one with that issuer, give it as ${quoted("secret")}${spec.algorithms?.includes(alg) === false ? `, and list ${alg} in "algorithms"` : ""}. Whoever knows it can make any token.${taken}`;
   }
   if (!usesSecret(alg) && algorithms.every(usesSecret) && !spec.algorithms) {
     return `The token is signed with a private key, and the config has only secrets for its issuer. Add ${quoted("jwksUri")}, ${quoted("discoveryUrl")} or ${quoted("keys")}.`;

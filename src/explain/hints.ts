@@ -1,16 +1,18 @@
 import { JotgateError } from "../base/errors.ts";
 import type { Terms } from "../base/terms.ts";
-import { withoutTrailingSlash } from "../io/url.ts";
+import { WELL_KNOWN_END, withoutTrailingSlash } from "../io/url.ts";
 import { configuredKeys } from "../keys/cache/source.ts";
 import { readSecrets } from "../keys/forms/secret.ts";
 import { toList } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
+import { unquote } from "../token/paste.ts";
 import { relativeTime, secondsIn } from "../token/time.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Issuer } from "../verify/issuers.ts";
 import type { SignatureQuestion } from "../verify/signature.ts";
 import { algorithmHint } from "./algorithm-hints.ts";
-import { issuerHint, settingHint, typeHint } from "./setting-hints.ts";
+import { holderHint } from "./holder-hints.ts";
+import { issuerHint, lifetimeHint, noExpiryHint, settingHint, typeHint } from "./setting-hints.ts";
 
 /** What is known of a token so far. `now` is in seconds. */
 export interface Findings {
@@ -23,14 +25,13 @@ export interface Findings {
   issuer?: Issuer;
 }
 
-interface Outcome {
+export interface Outcome {
   name: string;
   code?: string;
   expected?: unknown;
   actual?: unknown;
 }
 
-const GRAPH_AUDIENCES = ["00000003-0000-0000-c000-000000000000", "https://graph.microsoft.com"];
 // As seconds this is the year 5138; as milliseconds, 1973.
 const LOOKS_LIKE_MILLISECONDS = 1e11;
 const SKEW_SECONDS = 300;
@@ -45,8 +46,6 @@ const OTHER_FORM_HINTS: Record<string, string> = {
 };
 const REVOCATION_HINTS: Record<string, string> = {
   token_revoked: "Sign in again. If it was a mistake, jotgate revoke --lift undoes the revocation.",
-  claim_invalid:
-    "Raise revocation.maxLifetime to the longest lifetime of your tokens, or have the issuer shorten them.",
   revocations_unavailable:
     "The token is not at fault. Check the Durable Object's binding, or the store and its permissions.",
 };
@@ -65,7 +64,7 @@ function formatHint(code: string | undefined, text: string | undefined): string 
     return 'A word stands before the token. In a header, a token location\'s "scheme" accepts it.';
   if (text.includes("eyJ") || text.startsWith("base64-"))
     return "Other text surrounds or encodes the token. Give the token alone.";
-  return 'This looks like an opaque token, which only its issuer can check. Set "introspection" for that issuer, or ask the provider for a JWT.';
+  return 'This looks like an opaque token, which only its issuer can check. If it is an access token for your API, set "introspection" for that issuer. Otherwise ask the provider for a JWT.';
 }
 
 function nearMissHint(claim: string, { expected, actual }: Outcome): string | undefined {
@@ -74,32 +73,28 @@ function nearMissHint(claim: string, { expected, actual }: Outcome): string | un
     strings(actual).some((given) => strings(expected).some((wanted) => normalise(given) === normalise(wanted)));
   const mend = `It is compared exactly: give "${claim === "iss" ? "issuer" : "audience"}" the token's spelling.`;
   if (differsOnlyBy(withoutTrailingSlash)) return `The ${claim} differs only by a trailing slash. ${mend}`;
+  if (differsOnlyBy((text) => withoutTrailingSlash(text.replace(WELL_KNOWN_END, ""))))
+    return `The config has the address of one of the issuer's documents in its place. ${mend}`;
+  if (differsOnlyBy(unquote)) return `The config has quotes around the ${claim}, perhaps from a variable. ${mend}`;
   const loosely = (text: string): string => withoutTrailingSlash(text.trim().toLowerCase()).replace(/^https?:\/\//, "");
   return differsOnlyBy(loosely) ? `The ${claim} differs only by letter case, spaces or scheme. ${mend}` : undefined;
 }
 
-function timeHint({ name, code, actual }: Outcome, now: number, terms: Terms): string | undefined {
-  if (actual === undefined)
-    return code && name === "exp"
-      ? `Set ${terms.setTo("requireExp", false)} to accept tokens that never expire.`
-      : undefined;
+function timeHint({ name, code, actual }: Outcome, findings: Findings): string | undefined {
+  const { now, issuer } = findings;
+  if (actual === undefined) return code && name === "exp" ? noExpiryHint(findings) : undefined;
   const time = secondsIn(actual);
   if (time === undefined) return "A time claim is a JSON number of seconds since 1970.";
   if (time > LOOKS_LIKE_MILLISECONDS && time < LOOKS_LIKE_MILLISECONDS * 1000)
     return `The ${name} looks like milliseconds; a JWT counts seconds, so divide by 1000.`;
   if (!code) return undefined;
   const when = `The ${name} is ${relativeTime(time, now)}.`;
-  if (Math.abs(time - now) <= SKEW_SECONDS) return `${when} If that is clock skew, correct the clock or raise leeway.`;
+  if (Math.abs(time - now) <= SKEW_SECONDS)
+    return `${when} If that is clock skew, correct the clock or raise ${issuer?.isOwn ? "signing." : ""}leeway.`;
   if (code !== "token_expired") return `${when} Check the issuer's clock and time zone.`;
   return time > 0 && time < 1e9
     ? "The exp looks like a duration; it must be a time, in seconds since 1970."
     : `${when} Get a new token.`;
-}
-
-function isGraphToken({ header, payload }: TokenContent): boolean {
-  const isForGraph = (aud: unknown): boolean =>
-    typeof aud === "string" && GRAPH_AUDIENCES.includes(withoutTrailingSlash(aud));
-  return header.nonce !== undefined || toList(payload.aud).some(isForGraph);
 }
 
 function isIdToken({ payload }: TokenContent): boolean {
@@ -113,33 +108,34 @@ function signatureHint(code: string, issuer: Issuer | undefined, terms: Terms): 
   if (code === "keys_unavailable")
     return "The token is not at fault. jotgate check shows each issuer's key URL and its error.";
   if (code !== "key_not_found" && code !== "signature_invalid") return undefined;
+  if ([keys, secret].some((given) => typeof given === "function"))
+    return "The config's function gave no key that signed this token. See what it returns for this header and payload.";
   if (keys || secret)
     return `The issuer may sign with another key now. ${terms.quoted(keys ? "keys" : "secret")} takes a list during a rotation.`;
   return code === "key_not_found" ? "The key was withdrawn, or the token is from another environment." : undefined;
 }
 
 /** Advice for the usual mistakes. It never changes a verdict. */
-export function hintFor(outcome: Outcome, { now, text, token, issuer, issuers, terms }: Findings): string | undefined {
+export function hintFor(outcome: Outcome, findings: Findings): string | undefined {
+  const { text, token, issuer, issuers, terms } = findings;
   const { name, code, expected, actual } = outcome;
   if (name === "decryption" || name === "introspection" || name === "dpop") return code && OTHER_FORM_HINTS[code];
   if (!token) return formatHint(code, text);
-  if (["exp", "nbf", "iat", "auth_time"].includes(name)) return timeHint(outcome, now, terms);
+  if (["exp", "nbf", "iat", "auth_time"].includes(name)) return timeHint(outcome, findings);
   if (!code) return undefined;
-  if (name === "revocation") return REVOCATION_HINTS[code];
-  if (["iss", "aud", "signature"].includes(name) && isGraphToken(token)) {
-    return "This is a Microsoft Graph token, which only Graph can verify. Have the client ask for a scope of your own API.";
-  }
+  if (name === "revocation") return REVOCATION_HINTS[code] ?? lifetimeHint(token, findings);
   const nearMiss = name === "iss" || name === "aud" ? nearMissHint(name, outcome) : undefined;
   if (nearMiss) return nearMiss;
   if (name === "iss") return issuerHint(actual, issuers);
   if (name === "alg" && issuer) return algorithmHint(actual, issuer, terms);
   if (name === "signature") return signatureHint(code, issuer, terms);
   // A route's or a caller's check is not the entry's to change.
-  const setting = issuer && code !== "claim_refused" ? settingHint(name, issuer, terms) : undefined;
+  const setting = issuer && code !== "claim_refused" ? settingHint(outcome, issuer, terms) : undefined;
   if (/^(?:aud|typ|scopes|claim \.(?:token_use|typ|cid|azp|appid))$/.test(name) && isIdToken(token)) {
     return `This looks like an ID token, which is meant for the client. Send the access token.${setting ? ` ${setting}` : ""}`;
   }
-  return (name.startsWith("claim ") ? typeHint(expected, actual) : undefined) ?? setting;
+  const ofClaim = name.startsWith("claim ") ? typeHint(expected, actual) : undefined;
+  return ofClaim ?? holderHint(outcome, token) ?? setting;
 }
 
 /** Tries the other readings of the configured secrets, to tell whether one of them signed the token. */
@@ -149,7 +145,7 @@ export async function secretEncodingHint(
   terms: Terms,
 ): Promise<string | undefined> {
   const { secret } = question.issuer.spec;
-  if (!secret) return undefined;
+  if (!secret || typeof secret === "function") return undefined;
   for (const secretEncoding of ["base64", "hex", "utf8"] as const) {
     try {
       const set = readSecrets(secret, { secretEncoding, allowShortSecret: true });

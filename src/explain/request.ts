@@ -5,11 +5,11 @@ import { type Requirements, requirementEntries } from "../config/condition-schem
 import { loginFor } from "../gate/answers/login.ts";
 import { withTool } from "../gate/mcp/step.ts";
 import type { Policy } from "../gate/policy.ts";
-import { type GateRequest, splitTarget } from "../gate/request.ts";
+import { type GateRequest, joinHeaders, splitTarget } from "../gate/request.ts";
 import type { Rule } from "../gate/routes/pattern.ts";
 import { rulesFor } from "../gate/routes/request-rules.ts";
 import { needsToken } from "../gate/routes/routes.ts";
-import { httpToken, matching, text } from "../io/schema.ts";
+import { httpToken, matching, record, text } from "../io/schema.ts";
 import { parseKeyUrl } from "../io/url.ts";
 import type { Background } from "../keys/cache/source.ts";
 import type { Judged } from "../verify/check.ts";
@@ -22,6 +22,7 @@ export const explainEntries = {
   ...requirementEntries,
   method: v.optional(httpToken),
   host: v.optional(text),
+  headers: v.optional(record(httpToken, v.string())),
   tool: v.optional(text),
   proof: v.optional(text),
   path: v.optional(matching(/^\//, "a path that starts with /")),
@@ -32,6 +33,8 @@ export interface ExplainOptions extends Requirements {
   method?: string;
   /** Needed beside `path` if any route has a `host`. */
   host?: string;
+  /** Beside `path`: for conditions that read a header. */
+  headers?: Record<string, string>;
   /** Beside `path`: adds that route's rule for this MCP tool. */
   tool?: string;
   /** Beside `host` and `path`: a DPoP proof to check, without using it up. */
@@ -66,8 +69,12 @@ export async function explainRequest(
 ): Promise<RequestExplanation> {
   const { method = "GET", host, path, tool, proof } = options;
   const asked = { checks: requirementChecks(options) };
-  const extra = (["host", "tool", "proof"] as const).find((name) => options[name] !== undefined);
-  if (path === undefined && extra) throw new JotgateError("request_invalid", `A ${extra} needs a path beside it.`);
+  const extra = (["host", "headers", "tool", "proof"] as const).find((name) => options[name] !== undefined);
+  if (path === undefined && extra)
+    throw new JotgateError(
+      "request_invalid",
+      `${extra === "headers" ? "A header" : `A ${extra}`} needs a path beside it.`,
+    );
   if (path === undefined)
     return explainToken(policy, token, { further: [{ checks: [notDeviceCheck] }, asked] }, background);
 
@@ -76,11 +83,12 @@ export async function explainRequest(
   }
   if (proof !== undefined && !policy.dpop)
     throw new JotgateError("request_invalid", 'A proof was given, and no issuer in the config has "dpop".');
+  const headers = joinHeaders(Object.entries(options.headers ?? {}));
   const request: GateRequest = {
     method: method.toUpperCase(),
     ...splitTarget(path),
-    header: (name) => (name === "accept" ? "text/html" : name === "dpop" ? proof : undefined),
-    headerNames: () => [],
+    header: (name) => headers.get(name) ?? (name === "accept" ? "text/html" : name === "dpop" ? proof : undefined),
+    headerNames: () => headers.keys(),
     hosts: () => [host],
     publicUrl: () => ({ scheme: isLoopback(host) ? "http" : "https", host, path: splitTarget(path).path }),
   };

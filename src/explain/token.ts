@@ -12,6 +12,7 @@ import type { Verified } from "../verify/token-cache.ts";
 import { opaqueSource, sessionSource, signedSource, type TokenSource } from "../verify/token-source.ts";
 import { secretEncodingHint } from "./hints.ts";
 import { type CheckResult, type FurtherChecks, Report } from "./report.ts";
+import { explainWrongKind } from "./wrong-kind.ts";
 
 export interface Explanation {
   valid: boolean;
@@ -127,7 +128,10 @@ export async function explainToken(
   const report = new Report({ now: engine.now() / 1000, issuers: engine.issuers.all, terms });
   const { checks, findings } = report;
   const origin = await explainOrigin(engine, pasted, report, background);
-  if (!origin) return { valid: false, checks };
+  if (!origin) {
+    await explainWrongKind(report);
+    return { valid: false, checks };
+  }
 
   const { judged, source, issuer: name, key } = origin;
   const { issuer } = judged;
@@ -144,5 +148,6 @@ export async function explainToken(
   if (prove) await report.step({ name: "dpop" }, () => prove(findings.text as string, judged));
   else report.run({ checks: [bearerCheck] }, judged);
   for (const group of further) report.run(group, judged);
+  await explainWrongKind(report);
   return { valid: checks.every((check) => check.ok), checks, issuer: name, key };
 }

@@ -45,7 +45,7 @@ export interface Policy {
 export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
   const { routes, engine, sha256, recordStep, warn, previous } = parts;
   const specs = engine.issuers.all.map(({ spec }) => spec);
-  const locations = new TokenLocations(settings.token, specs);
+  const locations = new TokenLocations(settings.token, specs, settings.cors !== undefined);
   const resource = settings.resource && new Resource(settings.resource, engine.issuers.all);
   const dpopMode = dpopModeOf(specs);
   const dpop = dpopMode && new Dpop(engine.now, sha256, settings.resource?.url, previous?.dpop);

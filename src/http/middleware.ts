@@ -1,10 +1,11 @@
-import type { MiddlewareHandler } from "hono";
+import type { Context, MiddlewareHandler } from "hono";
 import type { Warn } from "../config/warnings.ts";
 import type { Options, Platform } from "../core/core.ts";
 import { REQUEST_ID } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
 import { type RequestContext, replaceCors, withProtocol } from "./exchange.ts";
 import { warnOfHonoMount } from "./hono-mount.ts";
+import type { Refusal } from "./refusal-error.ts";
 import { RequestChecker } from "./request-gate.ts";
 
 /** `jwtPayload` is unset where a request passes with no identity. */
@@ -25,18 +26,26 @@ type AnyHonoMiddleware<Claims> = (
 export type JotgateMiddleware<Claims> = AnyHonoMiddleware<Claims> &
   MiddlewareHandler<{ Variables: JotgateVariables<Claims> }>;
 
+/** An error handler that only writes a body then still refuses, and tells the client why. */
+function prepareFor(refusal: Refusal, context: object): never {
+  const { status, header } = context as Pick<Context, "status" | "header">;
+  status((refusal.status ?? 500) as 500);
+  for (const [name, value] of Object.entries(refusal.headers ?? {})) header(name, value);
+  throw refusal;
+}
+
 export function createMiddleware<Claims>(
   platform: Platform,
   config: unknown,
   options?: Options,
   watchServer?: (warn: Warn) => (env: unknown) => void,
 ): JotgateMiddleware<Claims> {
-  const checker = new RequestChecker(platform, config, options);
+  const checker = new RequestChecker({ ...platform, canThrow: true }, config, options);
   const lookAtServer = watchServer?.(checker.warn);
   let hasSeenMount = false;
   const middleware: AnyHonoMiddleware<Claims> = async (context, next) => {
     const { headers } = context.req.raw;
-    const result = await checker.check<Claims>(context);
+    const result = await checker.check<Claims>(context).catch((refusal: Refusal) => prepareFor(refusal, context));
     lookAtServer?.(context.env);
     if (!hasSeenMount && checker.policy) {
       hasSeenMount = true;

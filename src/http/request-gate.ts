@@ -12,7 +12,8 @@ import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import { answerInstead, type Incoming, type RequestContext, toIncoming } from "./exchange.ts";
 import { metricsInApp } from "./metrics.ts";
-import { problemResponse, toResponse } from "./problem.ts";
+import { answerOf, problemResponse, toResponse } from "./problem.ts";
+import { toRefusal } from "./refusal-error.ts";
 
 export type GateResult<Claims = JwtPayload> =
   | {
@@ -67,11 +68,13 @@ async function readCopy(request: Request, limit: number): Promise<Uint8Array | u
 export class RequestChecker {
   readonly #compile: (env: Env | undefined) => Core;
   readonly #options: Options;
+  readonly #throws: boolean;
   #core: Core | undefined;
   #metrics: ReturnType<typeof metricsInApp>;
 
   constructor(platform: Platform, config: unknown, options: Options = {}) {
     this.#options = options;
+    this.#throws = options.refusals === "throw" && platform.canThrow === true;
     this.#compile = (env) => {
       const core = createCore(config, { ...options, env: options.env ?? env }, platform);
       this.#metrics = metricsInApp(core);
@@ -106,6 +109,8 @@ export class RequestChecker {
     if (scraped) return { ok: false, response: toResponse(await scraped) };
     const decision = await policy.gate.decide(incoming);
     if (decision.outcome !== "allow") {
+      const refusal = this.#throws && decision.outcome === "refuse" && toRefusal(decision.error, answerOf(decision));
+      if (refusal) throw refusal;
       const response = answerInstead(decision);
       return { ok: false, response, ...(decision.outcome === "refuse" && { error: decision.error }) };
     }

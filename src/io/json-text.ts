@@ -51,9 +51,15 @@ export function repeatedNames(text: string): Step[][] {
   return found;
 }
 
-function likelyCause(before: string, found: string | undefined): string {
+function likelyCause(before: string, rest: string): string {
+  const [found] = rest;
+  const isName = /[{,]$/.test(before.trimEnd()) && /^[\w$.-]{1,64} ?:/.test(rest);
   if (found === undefined) return " (it ends too soon)";
   if (found === "/") return " (a comment that is not closed, or not allowed here)";
+  if (found === "`") return " (remove the ``` lines of Markdown around it)";
+  if (/[\u00a0\u2000-\u200b\u202f\u2060\u3000\ufeff]/.test(found))
+    return " (a no-break or invisible space, as pages and chats put in; type a plain space)";
+  if (isName) return ' (a name needs quotes, as in "name":)';
   if (found === "#") return " (a comment does not start with #)";
   if (/['\u2018-\u201d]/.test(found)) return ' (JSON quotes with ")';
   return /[}\]]/.test(found) && before.trimEnd().endsWith(",") ? " (remove the comma before it)" : "";
@@ -81,7 +87,7 @@ export function readJsonText(input: string | Uint8Array, what: string, code: Err
   const before = text.slice(0, offset);
   throw new JotgateError(
     code,
-    `${what} is not valid JSON at ${positionAfter(before)}${likelyCause(before, text[offset])}`,
+    `${what} is not valid JSON at ${positionAfter(before)}${likelyCause(before, text.slice(offset))}`,
   );
 }
 

@@ -83,7 +83,8 @@ export function wholeNumber<Output extends number>(
 
 export function seconds(minimum: number, maximum: number): v.GenericSchema<number | string, number> {
   const message = `must be a number of seconds from ${minimum} to ${maximum}, or a duration such as "15m"`;
-  return orAsText(v.pipe(v.number(message), v.minValue(minimum, message), v.maxValue(maximum, message)), parseDuration);
+  const tooLong = `is too long; the most is ${maximum} seconds`;
+  return orAsText(v.pipe(v.number(message), v.minValue(minimum, message), v.maxValue(maximum, tooLong)), parseDuration);
 }
 
 function readBoolean(word: string): unknown {
@@ -91,13 +92,14 @@ function readBoolean(word: string): unknown {
   return /^(?:false|0)$/i.test(word.trim()) ? false : word;
 }
 
-const TEN_YEARS = 315_360_000;
+/** Ten years, of 365.25 days as the unit has them. */
+export const LONGEST_DURATION = 315_576_000;
 
 export const text: v.GenericSchema<string> = v.pipe(v.string(), v.minLength(1, "must not be empty"));
 export const boolean = orAsText(v.boolean("must be true or false"), readBoolean) as v.GenericSchema<boolean>;
 export const flag = v.optional(boolean);
-export const duration = seconds(0, TEN_YEARS);
-export const positiveDuration = seconds(0.001, TEN_YEARS);
+export const duration = seconds(0, LONGEST_DURATION);
+export const positiveDuration = seconds(0.001, LONGEST_DURATION);
 export const timeout = seconds(0.001, 3600);
 export const httpToken = matching(/^[\w!#$%&'*+.^`|~-]+$/, "a name without spaces or separators");
 /** Whether it may be plain http depends on its entry's `allowHttp`, and is judged with that. */

@@ -29,3 +29,6 @@ const GOOD_ESCAPES = new RegExp(
 export function decodePercent(text: string): string {
   return text.includes("%") && !text.replace(GOOD_ESCAPES, "").includes("%") ? decodeURIComponent(text) : text;
 }
+
+/** How the addresses of an issuer's discovery document and keys end. */
+export const WELL_KNOWN_END = /\/\.well-known\/(?:openid-configuration|oauth-authorization-server|jwks(?:\.json)?)\/?$/;

@@ -2,7 +2,7 @@ import type { Algorithm, Family } from "../keys/forms/algorithms.ts";
 import type { KeyInput } from "../keys/forms/key.ts";
 import type { SecretOptions, Secrets } from "../keys/forms/secret.ts";
 import type { Conditions } from "../token/condition.ts";
-import type { JwtHeader } from "../token/decode.ts";
+import type { JwtHeader, JwtPayload } from "../token/decode.ts";
 import type { TokenContent } from "../token/parse.ts";
 
 /** Checks a signature somewhere else, such as a KMS. Only `true` accepts. */
@@ -21,6 +21,21 @@ export interface TokenRule {
   refusal: string;
 }
 
+export interface IntrospectionSpec {
+  clientId?: string;
+  clientSecret?: string;
+  clientAuth?: "basic" | "form";
+  bearer?: string;
+  url?: string;
+  ttl?: number;
+}
+
+/** Gives the key for one token, or nothing. Neither the header nor the payload is verified yet. */
+export type KeyFunction<Value> = (token: {
+  header: JwtHeader;
+  payload: JwtPayload;
+}) => Value | null | undefined | Promise<Value | null | undefined>;
+
 /** One issuer: what an ordinary entry of the config can say, and then what only presets and our own tokens need. */
 export interface IssuerSpec extends SecretOptions {
   issuer: string | false;
@@ -29,8 +44,8 @@ export interface IssuerSpec extends SecretOptions {
   jwksUri?: string;
   discoveryUrl?: string;
   allowHttp?: boolean;
-  keys?: KeyInput;
-  secret?: Secrets;
+  keys?: KeyInput | KeyFunction<KeyInput>;
+  secret?: Secrets | KeyFunction<Secrets | Uint8Array>;
   verifySignature?: SignatureHook;
   algorithms?: (Algorithm | Family)[];
   typ?: string | string[];
@@ -40,8 +55,10 @@ export interface IssuerSpec extends SecretOptions {
   claims?: Conditions;
   logoutAudience?: string | string[];
   dpop?: boolean | "required";
-  introspection?: { clientId: string; clientSecret: string; url?: string; ttl?: number };
+  introspection?: IntrospectionSpec;
 
+  /** The preset that it comes from. */
+  preset?: string;
   /** Kept apart from `claims` so that a user's conditions add to these and never replace them. */
   mandatory?: Conditions;
   mandatoryHeader?: Conditions;

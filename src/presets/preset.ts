@@ -2,8 +2,9 @@ import * as v from "valibot";
 import { JotgateError } from "../base/errors.ts";
 import { deferred, list, matching, oneOrMany, record, text } from "../io/schema.ts";
 import { isKeyObject, type KeyObject } from "../keys/forms/key-object.ts";
+import type { Secrets } from "../keys/forms/secret.ts";
 import type { Conditions } from "../token/condition.ts";
-import type { IssuerSpec } from "./entry.ts";
+import type { IssuerSpec, KeyFunction } from "./entry.ts";
 
 export type OptionsOf<Options extends v.ObjectEntries> = v.InferOutput<v.StrictObjectSchema<Options, undefined>>;
 
@@ -42,6 +43,15 @@ export const secrets = deferred(() =>
     "must be a string, a list of strings, or a map from kid to string",
   ),
 );
+/** In code, the option may also be a function that gives its value for each token. */
+export function orKeyFunction<Value, Given = Value>(
+  schema: v.GenericSchema<Value>,
+): v.GenericSchema<Value | KeyFunction<Given>> {
+  return v.lazy((input) => (typeof input === "function" ? v.function() : schema)) as v.GenericSchema<
+    Value | KeyFunction<Given>
+  >;
+}
+export const secretsOrFunction = orKeyFunction<Secrets, Secrets | Uint8Array>(secrets);
 export const host = matching(/^[a-z\d][a-z\d.-]*(?::\d+)?$/, "a lower-case host name, without https:// or a path");
 export const slug = matching(/^[\w.:-]+$/, "an identifier, not a URL");
 export const digits = matching(/^\d+$/, "a string of digits");

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { flag, keyUrl, matching, text } from "../io/schema.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
 import { claimIsNot, MAX_SUBJECT } from "./checks.ts";
-import { definePreset, refuseConfig, secrets } from "./preset.ts";
+import { definePreset, refuseConfig, secretsOrFunction } from "./preset.ts";
 
 export const supabase = definePreset({
   name: "supabase",
@@ -14,7 +14,7 @@ export const supabase = definePreset({
     /** With url, the tokens' iss if it is not the url with /auth/v1. */
     issuer: v.optional(text),
     /** The project's shared JWT secret, if it still signs with one. */
-    secret: v.optional(secrets),
+    secret: v.optional(secretsOrFunction),
     /** Admits anonymous users. */
     allowAnonymous: flag,
   }),

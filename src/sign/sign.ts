@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { JotgateError } from "../base/errors.ts";
 import { atPlace, configError } from "../base/faults.ts";
-import { keyEntries } from "../config/issuer-schema.ts";
+import { keyInput, secretOptionEntries } from "../config/issuer-schema.ts";
 import { parseDuration } from "../io/duration.ts";
 import { isPlaceholderSecret } from "../io/placeholder.ts";
 import { deferred, object, orAsText, text } from "../io/schema.ts";
@@ -51,13 +51,13 @@ const isFunction = (input: unknown): boolean => typeof input === "function";
 // Marked pure, so that a deployment, which needs only checkClaims from here, can drop it.
 const optionsSchema = /* @__PURE__ */ deferred(() =>
   object({
-    key: keyEntries.keys,
+    key: v.optional(keyInput),
     secret: v.optional(
       v.union([v.string(), v.instance(Uint8Array), v.custom(isKeyObject)], "must be a string, bytes or a secret key"),
     ),
     signer: v.optional(v.custom(isFunction, "must be a function")),
-    secretEncoding: keyEntries.secretEncoding,
-    allowShortSecret: keyEntries.allowShortSecret,
+    secretEncoding: secretOptionEntries.secretEncoding,
+    allowShortSecret: secretOptionEntries.allowShortSecret,
     alg: v.optional(v.picklist(ALGORITHMS)),
     kid: v.optional(text),
     header: v.optional(v.custom(isObject, "must be an object")),

@@ -15,12 +15,38 @@ export type Operators = {
   endsWith?: string;
   /** The claim is, or holds, the value of this :parameter of the route's path. */
   param?: string;
+  /** The claim is, or holds, the value of this header of the request. */
+  header?: string;
+  /** The claim is, or holds, the value of this parameter of the request's query. */
+  query?: string;
+  /** The claim is, or holds, what the * of the route's host matched. */
+  subdomain?: true;
 };
 
 /** Claim path to the value that it must have, or to an operator. All must hold. */
 export type Conditions = Record<string, Scalar | Operators>;
 
-export type PathParams = ReadonlyMap<string, string>;
+/** A route's :parameters, and under the names that `requestValuesIn` gives, every copy of the request's other values. */
+export type PathParams = ReadonlyMap<string, string | readonly string[]>;
+
+/** Something of the request's that a condition compares a claim with. No :parameter's name has a space, as these do. */
+export interface RequestValue {
+  kind: "header" | "query" | "subdomain";
+  name: string;
+  key: string;
+}
+
+export function requestValuesIn(condition: Scalar | Operators): RequestValue[] {
+  const { header, query, subdomain }: Operators = isObject(condition) ? condition : {};
+  const names = { header: header?.toLowerCase(), query, subdomain: subdomain && "*" };
+  return Object.entries(names).flatMap(([kind, name]) =>
+    name ? { kind: kind as RequestValue["kind"], name, key: `${kind} ${name}` } : [],
+  );
+}
+
+function isNamedIn(items: readonly unknown[], wanted: unknown): boolean {
+  return items.some((item) => /^(?:string|number|bigint)$/.test(typeof item) && `${item}` === wanted);
+}
 
 /** Library callers hold a big integer as its digits, so the two compare equal. */
 function comparable(value: unknown): unknown {
@@ -32,6 +58,7 @@ export function compileCondition(condition: Scalar | Operators): (claim: unknown
   const { exists, startsWith, endsWith, param } = operators;
   const anyOf = operators.anyOf && new Set(operators.anyOf.map(comparable));
   const allOf = operators.allOf?.map(comparable);
+  const ofRequest = requestValuesIn(condition);
   const hasAffixes = (item: unknown): boolean =>
     typeof item === "string" && item.startsWith(startsWith ?? "") && item.endsWith(endsWith ?? "");
 
@@ -40,12 +67,11 @@ export function compileCondition(condition: Scalar | Operators): (claim: unknown
     const items = toList(claim);
     if (anyOf && !items.some((item) => anyOf.has(comparable(item)))) return false;
     if ((startsWith || endsWith) && !items.some(hasAffixes)) return false;
-    if (param) {
-      const wanted = params?.get(param);
-      const isWanted = (item: unknown): boolean =>
-        /^(?:string|number|bigint)$/.test(typeof item) && `${item}` === wanted;
-      // An empty parameter names nobody's things.
-      if (wanted !== "" && !items.some(isWanted)) return false;
+    // An empty parameter names nobody's things.
+    if (param && params?.get(param) !== "" && !isNamedIn(items, params?.get(param))) return false;
+    for (const { key } of ofRequest) {
+      const copies = toList(params?.get(key) ?? []);
+      if (copies.length === 0 || !copies.every((copy) => copy !== "" && isNamedIn(items, copy))) return false;
     }
     if (!allOf) return true;
     const held = new Set(items.map(comparable));

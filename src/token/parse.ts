@@ -67,6 +67,16 @@ function parseObject(segment: string, part: string, maxParts?: number): JsonObje
   return value;
 }
 
+function parsePayload({ zip }: JsonObject, segment: string, maxParts?: number): JsonObject {
+  try {
+    return parseObject(segment, "payload", maxParts);
+  } catch (error) {
+    throw zip
+      ? malformed("The token's payload is compressed (zip), which JWS does not allow. Turn that off at its issuer.")
+      : error;
+  }
+}
+
 /** An issuer's tokens mostly share one header, and nothing changes a parsed one. Worth 9% of an HS256 verdict. */
 let lastHeader: { text: string; header: JsonObject } | undefined;
 
@@ -106,6 +116,7 @@ function checkText(token: string): void {
   if (token === "") throw malformed("The token is empty: it has 0 parts, and a JWT has 3.");
   if (token[0] === "{") throw malformed("The text is JSON, not a token. Send the token in it, such as access_token.");
   if (/^https?:\/\//.test(token)) throw malformed("The text is a URL. Send the token in it.");
+  if (/^\w{1,64}=["']?eyJ/.test(token)) throw malformed("A name and = stand before the token. Send the token alone.");
 }
 
 /** Reads a compact JWS as strictly as verifying needs, and verifies nothing. */
@@ -115,7 +126,7 @@ export function parseToken(token: string): ParsedToken {
   if (parts.length !== 3) throw wrongPartCount(token, parts);
   const [headerText, payloadText, signature] = parts as [string, string, string];
   const header = parseHeader(headerText);
-  const payload = parseObject(payloadText, "payload");
+  const payload = parsePayload(header, payloadText);
   checkBase64url(signature, "signature");
   return { header, payload, signature, signingInput: token.slice(0, -signature.length - 1) };
 }
@@ -132,9 +143,6 @@ export function parseForDisplay(token: string, maxParts?: number): ShownToken {
   const signature = token.slice(header.length + payload.length + 2);
   const hasFourthPart = /(?<!\.)\.(?!\.)/.test(signature);
   if (parts.length < 3 || hasFourthPart || jweHeader(token)) throw wrongPartCount(token, parts);
-  return {
-    header: parseObject(asBase64url(header), "header", maxParts),
-    payload: parseObject(asBase64url(payload), "payload", maxParts),
-    signature,
-  };
+  const shown = parseObject(asBase64url(header), "header", maxParts);
+  return { header: shown, payload: parsePayload(shown, asBase64url(payload), maxParts), signature };
 }

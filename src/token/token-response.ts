@@ -12,10 +12,12 @@ export interface PastedToken {
 const TOKEN_MEMBERS = ["accesstoken", "idtoken", "token"];
 // As a chat or a README wraps what is copied from it.
 const CODE_FENCE = /^```\w*\r?$/gm;
+// As a line of a shell script or a .env file has it.
+const ASSIGNMENT = /^\s{0,8}(?:export )?[A-Za-z_]\w{0,63}=(?=["']?(?:Bearer )?eyJ)/;
 
 /** The token in pasted text, which may be a whole OAuth token response. For tools that can tell a person so. */
 export function findPastedToken(pasted: string): PastedToken {
-  const text = unwrapToken(pasted.replace(CODE_FENCE, ""));
+  const text = unwrapToken(pasted.replace(CODE_FENCE, "").replace(ASSIGNMENT, ""));
   if (text[0] !== "{") return { token: text };
   const response = parseJson(text);
   if (!isObject(response))

@@ -1,7 +1,7 @@
 import { type ErrorCode, JotgateError } from "../base/errors.ts";
 import type { Requirements } from "../config/condition-schema.ts";
 import { compileClaimPath, namesClaim } from "../token/claim-path.ts";
-import { type Conditions, compileCondition } from "../token/condition.ts";
+import { type Conditions, compileCondition, type RequestValue, requestValuesIn } from "../token/condition.ts";
 import { isObject, type JsonObject } from "../token/json.ts";
 import type { TokenContent } from "../token/parse.ts";
 import { mayBeSecret } from "../token/redact.ts";
@@ -16,6 +16,11 @@ function lacksEmailProof({ issuer, payload }: Judged): boolean {
   return issuer?.spec.emailNeedsProof === true && payload.email_verified !== true && payload.email_verified !== "true";
 }
 
+/** Among `params`, this says that conditions may read such values of the request. */
+export function mayRead(kind: RequestValue["kind"]): string {
+  return `any ${kind}`;
+}
+
 export function conditionChecks(
   conditions: Conditions | undefined,
   code: ErrorCode,
@@ -24,6 +29,12 @@ export function conditionChecks(
   return Object.entries(conditions ?? {}).map(([path, condition]) => {
     if (isObject(condition) && condition.param && !params.includes(condition.param)) {
       throw new JotgateError("request_invalid", "A param condition must name a :parameter of its route's path.");
+    }
+    const ofRequest = requestValuesIn(condition);
+    const unreadable = ofRequest.find(({ kind }) => !params.includes(mayRead(kind)));
+    if (unreadable) {
+      const place = unreadable.kind === "subdomain" ? "a route whose host starts with *." : "a route.";
+      throw new JotgateError("request_invalid", `A ${unreadable.kind} condition can stand only on ${place}`);
     }
     const read = compileClaimPath(path);
     const holds = compileCondition(condition);
@@ -39,6 +50,8 @@ export function conditionChecks(
           return new JotgateError(code, "The token's email is not verified.");
         }
         if (holds(claim, occasion.params)) return undefined;
+        const lacking = ofRequest.find(({ key }) => !occasion.params?.get(key)?.length);
+        if (lacking) return new JotgateError(code, `The request has no ${lacking.key} to compare the ${name} with.`);
         return new JotgateError(
           code,
           `The ${name} ${claim === undefined ? "is missing" : "does not meet its condition"}.`,

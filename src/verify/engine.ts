@@ -90,7 +90,7 @@ export class Engine {
     enforce(verified.issuer.timed, verified, occasion);
     enforce(verified.issuer.fixed, verified, occasion);
     if (this.#guard) verified.standing ??= await this.#guard.standingOf(verified, source, now);
-    if (set) this.#cache.add(text, verified, set);
+    if (set && !set.isTransient) this.#cache.add(text, verified, set);
     if (this.#guard) await this.confirm(verified, background);
     return verified;
   }

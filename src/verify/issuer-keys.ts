@@ -1,13 +1,16 @@
+import * as v from "valibot";
 import { atPlace, configError } from "../base/faults.ts";
 import { keyLeftOut, type Warn } from "../config/warnings.ts";
 import { parseHttpUrl, parseKeyUrl } from "../io/url.ts";
 import type { KeyLocation } from "../keys/cache/record.ts";
 import { configuredKeys, type KeySource, NO_KEYS } from "../keys/cache/source.ts";
 import { ALGORITHMS, type Algorithm, ASYMMETRIC, algorithmsFor, algorithmsServedBy } from "../keys/forms/algorithms.ts";
-import type { KeySet } from "../keys/forms/key.ts";
+import { type KeySet, unusable } from "../keys/forms/key.ts";
 import { readKeySet, requireKeys } from "../keys/forms/key-set.ts";
-import { readSecrets } from "../keys/forms/secret.ts";
-import type { IssuerSpec } from "../presets/entry.ts";
+import { readSecret, readSecrets, type Secrets } from "../keys/forms/secret.ts";
+import type { IssuerSpec, KeyFunction } from "../presets/entry.ts";
+import { secrets as secretsSchema } from "../presets/preset.ts";
+import { functionKeys } from "./function-keys.ts";
 
 export interface IssuerKeys {
   keys: KeySource;
@@ -21,6 +24,8 @@ export interface KeySetting {
   place: string;
   warn: Warn;
   remote(location: KeyLocation): KeySource;
+  /** Seconds that a function may take. */
+  timeout(): number;
 }
 
 const SYMMETRIC = algorithmsFor("oct");
@@ -47,7 +52,13 @@ function locate(spec: IssuerSpec, place: string): KeyLocation {
     return { kind: "discovery", url: issuer || "", discoveryUrl, allowHttp };
   }
   if (issuer && parseHttpUrl(issuer) && !/[?#\s]/.test(issuer)) {
-    return { kind: "discovery", url: checkScheme(issuer, spec, `${place}.issuer`), allowHttp };
+    if (parseKeyUrl(issuer, allowHttp)) return { kind: "discovery", url: issuer, allowHttp };
+    // ADFS, for one, has an http name at which nothing is served.
+    throw configError(
+      `${place}.issuer`,
+      ({ name, setTo }) =>
+        `must be an https URL for its keys to be found by discovery. Give their https address as ${name("jwksUri")} or ${name("discoveryUrl")}; only if they are served over http, on a network that you trust, set ${setTo("allowHttp", true)}`,
+    );
   }
   throw configError(
     place,
@@ -60,6 +71,34 @@ function readConfigured({ keys, allowShortSecret }: IssuerSpec, { place, warn }:
   const set = atPlace(`${place}.keys`, () => requireKeys(readKeySet(keys, { allowShortSecret })));
   for (const { reason } of set.skipped) warn(`${place}.keys`, keyLeftOut(reason));
   return set;
+}
+
+function isFunction(given: unknown): given is KeyFunction<unknown> {
+  return typeof given === "function";
+}
+
+/** Undefined unless the option is a function. */
+function askedOf(
+  option: string,
+  given: unknown,
+  read: (value: unknown) => KeySet,
+  setting: KeySetting,
+): KeySource | undefined {
+  if (!isFunction(given)) return undefined;
+  if (given.length > 1) {
+    setting.warn(
+      `${setting.place}.${option}`,
+      "This function gets one argument, { header, payload }, and no request or callback. Return the key, or a promise of it.",
+    );
+  }
+  return functionKeys(option, given, read, setting.timeout);
+}
+
+/** A look-up by a caller's text can give anything, such as the "constructor" of an object. */
+function readGivenSecrets(value: unknown, spec: IssuerSpec): KeySet {
+  if (value instanceof Uint8Array) return { keys: [readSecret(value, spec)], skipped: [] };
+  if (!v.is(secretsSchema, value)) throw unusable("it is not text, bytes, a list of texts or a map from kid to text");
+  return readSecrets(value as Secrets, spec);
 }
 
 export function keysFor(spec: IssuerSpec, setting: KeySetting): IssuerKeys {
@@ -81,13 +120,22 @@ export function keysFor(spec: IssuerSpec, setting: KeySetting): IssuerKeys {
   if (spec.introspection && hasUrl && given.length === 0 && !parseHttpUrl(spec.issuer || "")) {
     return { keys: configuredKeys(() => NO_KEYS), possible: ASYMMETRIC };
   }
-  const configured = spec.keys === undefined ? undefined : readConfigured(spec, setting);
-  const keys = configured ? configuredKeys(() => configured) : hasUrl ? remote(locate(spec, place)) : undefined;
-  const possible = configured ? algorithmsServedBy(configured.keys) : hasUrl ? ASYMMETRIC : [];
+  const configured = spec.keys === undefined || isFunction(spec.keys) ? undefined : readConfigured(spec, setting);
+  const readKeys = (value: unknown): KeySet =>
+    requireKeys(readKeySet(value, { allowShortSecret: spec.allowShortSecret }));
+  const inConfig = configured ? configuredKeys(() => configured) : askedOf("keys", spec.keys, readKeys, setting);
+  const keys = inConfig ?? (hasUrl ? remote(locate(spec, place)) : undefined);
+  const possible = configured ? algorithmsServedBy(configured.keys) : inConfig ? ALGORITHMS : hasUrl ? ASYMMETRIC : [];
   if (!secret) return { keys: keys as KeySource, possible };
 
-  const own = atPlace(`${place}.secret`, () => readSecrets(secret, spec));
-  const set = { ...own, keys: [...own.keys, ...(configured?.keys.filter(({ kind }) => kind === "oct") ?? [])] };
-  const secrets = configuredKeys(() => set);
+  const withConfigured = (own: KeySet): KeySet => ({
+    ...own,
+    keys: [...own.keys, ...(configured?.keys.filter(({ kind }) => kind === "oct") ?? [])],
+  });
+  const set = isFunction(secret)
+    ? NO_KEYS
+    : withConfigured(atPlace(`${place}.secret`, () => readSecrets(secret as Secrets, spec)));
+  const asked = askedOf("secret", secret, (value) => withConfigured(readGivenSecrets(value, spec)), setting);
+  const secrets = asked ?? configuredKeys(() => set);
   return { keys: keys ?? secrets, secrets: keys && secrets, possible: [...new Set([...SYMMETRIC, ...possible])] };
 }

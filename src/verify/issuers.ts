@@ -86,7 +86,11 @@ export function compileIssuers(
         throw configError(place, "has the issuer of config.signing, which is trusted already; remove it");
       if (peers.has(spec.issuer))
         throw configError(place, "repeats an issuer; keep one entry and list its audiences and keys there");
-      const issuer = buildIssuer(spec, keysFor(spec, { place, warn, remote }), place);
+      const issuer = buildIssuer(
+        spec,
+        keysFor(spec, { place, warn, remote, timeout: () => context.settings.timeout }),
+        place,
+      );
       if (spec.introspection && all.some((other) => other.spec.introspection)) {
         throw configError(
           `${place}.introspection`,

@@ -19,6 +19,13 @@ export interface OtherForms {
 
 function introspecting(issuer: Issuer, context: CacheContext): OtherForms["opaque"] {
   const { spec, place } = issuer;
+  const { clientId, clientSecret, clientAuth, bearer } = spec.introspection ?? {};
+  if (bearer && (clientId || clientSecret))
+    throw configError(`${place}.introspection`, "has both bearer and a client; keep one");
+  if (clientSecret && !clientId)
+    throw configError(`${place}.introspection.clientId`, "is required beside clientSecret");
+  if (clientAuth && !clientSecret)
+    throw configError(`${place}.introspection.clientAuth`, "needs clientId and clientSecret");
   const url = spec.introspection?.url ?? spec.discoveryUrl ?? (spec.issuer || "");
   if (!parseHttpUrl(url)) throw configError(`${place}.introspection.url`, "is required where the issuer is not a URL");
   checkScheme(url, spec, `${place}.introspection.url`);

@@ -1,6 +1,6 @@
 import { JotgateError } from "../base/errors.ts";
 import { MAX_KEYS_TRIED } from "../base/limits.ts";
-import type { Background, KeyNeed } from "../keys/cache/source.ts";
+import type { Background, KeyNeed, KeySource } from "../keys/cache/source.ts";
 import { type Algorithm, usesSecret } from "../keys/forms/algorithms.ts";
 import type { Key, KeySet } from "../keys/forms/key.ts";
 import type { SignatureHook } from "../presets/entry.ts";
@@ -66,6 +66,7 @@ function expiredSince({ token, issuer, now }: SignatureQuestion): number | undef
 
 function needOf(question: SignatureQuestion, tried?: KeySet): KeyNeed {
   return {
+    token: question.token,
     kid: kidIn(question.token),
     expired: expiredSince(question) !== undefined,
     isMetBy: (set) => set !== tried && keysToTry(set, question).length > 0,
@@ -85,7 +86,8 @@ function whyRefused(set: KeySet, question: SignatureQuestion): JotgateError {
     return new JotgateError("algorithm_refused", `The key with the token's kid is not for ${algorithm}.`);
   }
   const skipped = set.skipped.find((key) => key.kid === kid) ?? (set.keys.length === 0 ? set.skipped[0] : undefined);
-  const hasNone = issuer.isOwn || issuer.spec.keys || usesSecret(algorithm) ? "config has no" : "issuer publishes no";
+  const isOurs = issuer.isOwn || issuer.spec.keys || usesSecret(algorithm);
+  const hasNone = set.isTransient ? "config's function gave no" : isOurs ? "config has no" : "issuer publishes no";
   let message = `The ${hasNone} ${kid === undefined ? `key for ${algorithm}` : "key with the token's kid"}.`;
   if (skipped) message = `The token's key is not used: ${skipped.reason}.`;
   const exp = expiredSince(question);
@@ -99,6 +101,13 @@ async function askHook(hook: SignatureHook, token: ParsedToken): Promise<boolean
   } catch {
     throw new JotgateError("keys_unavailable", "The verifySignature function failed.");
   }
+}
+
+/** A provider seldom reuses a kid, so while it is down, a bad signature under a known one is still the token's fault. */
+function newerThan(set: KeySet, source: KeySource, question: SignatureQuestion): Promise<KeySet> {
+  const kid = kidIn(question.token);
+  const asked = source.get(needOf(question, set));
+  return kid !== undefined && set.keys.some((key) => key.kid === kid) ? asked.catch(() => set) : asked;
 }
 
 /** Throws unless the issuer signed the token. Gives no proof where no key of ours was involved. */
@@ -140,10 +149,9 @@ export function createSignatureJudge(backend: SignatureBackend): SignatureJudge 
           // Platforms throw for a signature of the wrong size or a point off the curve. Neither verifies.
         }
       }
-      // Unless the kid is known, the signer may be a key that we have not seen. `get` has looked if none fitted.
-      const isKidKnown = kid !== undefined && set.keys.some((key) => key.kid === kid);
-      const mayBeNew = isFirstSet && !isKidKnown && (fresh !== undefined || keys.length > 0);
-      const next: KeySet = mayBeNew ? await source.get(needOf(question, set)) : set;
+      // The signer may be a key that we have not seen, even under a kid that we have. `get` has looked if none fitted.
+      const mayBeNew = isFirstSet && !set.isTransient && (fresh !== undefined || keys.length > 0);
+      const next: KeySet = mayBeNew ? await newerThan(set, source, question) : set;
       if (next === set) throw whyRefused(set, question);
       set = next;
     }

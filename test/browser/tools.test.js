@@ -96,6 +96,10 @@ test("a pasted key checks every algorithm, and no trick passes", async () => {
   const { page, errors } = await open();
   const { publicPem, jwk } = keyPair("P-256");
   const [signed, withSecret] = [await mint(), await mintWith()];
+  const [named, withRsa] = [
+    await mintWith({}, { key: keyPair("P-256").pem, kid: "new" }),
+    await mintWith({}, keysFor("RS256").signing),
+  ];
   const ofEachAlgorithm = ALGORITHMS.map(async (alg) => {
     const { signing, entry } = keysFor(alg);
     return ["matches", await mintWith({}, signing), entry.keys ? "key" : "utf8", entry.keys ?? SECRET];
@@ -107,9 +111,23 @@ test("a pasted key checks every algorithm, and no trick passes", async () => {
     ["matches", withSecret, "hex", Buffer.from(SECRET).toString("hex")],
     ["does not match", tamper(signed), "key", publicPem],
     ["does not match", withSecret, "utf8", "another"],
-    ["no key for HS256", withSecret, "key", publicPem],
-    ["never an HMAC secret", withSecret, "utf8", publicPem],
-    ["Choose that kind", withSecret, "key", SECRET],
+    ["You pasted: P-256 key. HS256 needs a secret", withSecret, "key", publicPem],
+    ["You pasted a key, under a kind of secret", withSecret, "utf8", publicPem],
+    ["Choose that kind", withSecret, "key", "another"],
+    ["Choose “Secret, as text”", withSecret, "key", SECRET],
+    ["Choose “Secret, in base64”", withSecret, "utf8", btoa(SECRET)],
+    ["Choose “Secret, in hex”", withSecret, "utf8", Buffer.from(SECRET).toString("hex")],
+    ["Choose “Secret, as text”", withSecret, "base64", SECRET],
+    [
+      "has the token's kid, “new”",
+      named,
+      "key",
+      JSON.stringify({ keys: [{ ...keyPair("P-256", "old").jwk, kid: "old" }] }),
+    ],
+    ["You pasted: secret. RS256 needs an RSA public key", withRsa, "utf8", SECRET],
+    ["You pasted: P-256 key. RS256 needs an RSA public key", withRsa, "key", publicPem],
+    ["encoding that “Kind of key” names", withSecret, "hex", "0g"],
+    ["this page fetches nothing", signed, "key", "https://idp.example/keys"],
     ["unsigned", `${part({ alg: "none" })}.${part({})}.`, "utf8", SECRET],
     ["HTML or XML", signed, "key", MARKUP],
   ];

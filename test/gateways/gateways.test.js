@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { createTestIssuer } from "jotgate/testing";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
+import { member, VALUES_POLICY, VALUES_TABLE } from "../gate/readings/values-table.js";
 import { HOST_POLICY, HOST_TABLE, identityIn, outcomeOf, POLICY, refusalIn, TABLE } from "../gate/table.js";
 import { codeBlocks } from "../support/docs.js";
 import { freePort, listen, send, startOrigin } from "../support/http.js";
@@ -104,6 +105,17 @@ function decides(table, name, { outcome }) {
     expect(await outcome(target, init)).toEqual(outcomeOf(roles || expected, name !== "nginx"));
   });
 }
+
+describe.each(PAIRS)("%s asking %s, with conditions on the request", (name, checker) => {
+  const site = useGateway(name, checker, VALUES_POLICY);
+  test("a header, the query and the subdomain reach the check", async () => {
+    const seen = [];
+    for (const [target, headers] of VALUES_TABLE) {
+      seen.push([target, headers, (await send(site.url, target, { token: member, headers })).status]);
+    }
+    expect(seen).toEqual(VALUES_TABLE);
+  });
+});
 
 describe.each(PAIRS)("%s asking %s, by host", (name, checker) => {
   const site = useGateway(name, checker, HOST_POLICY);

@@ -88,6 +88,21 @@ test.each([
 });
 
 test.each([
+  [{ routes: [{ path: "/*", claims: { ".org": { header: "x-org" } } }] }, 1],
+  [{ token: [{ header: "x-token" }], routes: [{ path: "/*", tools: { query: {} } }] }, 0],
+])("with the authorizer's cache on, %j gives exit status %i", async (config, expected) => {
+  const file = `serverless-${crypto.randomUUID()}.yml`;
+  const cached = "resultTtlInSeconds: 300\n        identitySource: [$request.header.Authorization]";
+  writeFileSync(file, readFileSync("serverless.yml", "utf8").replace("resultTtlInSeconds: 0", cached));
+  onTestFinished(() => rmSync(file));
+  const flags = ["--config", file, "--package", join(folder, "skipping")];
+  const { status, stdout, stderr } = await run("serverless", ["package", ...flags], {
+    env: { JOTGATE_CONFIG: JSON.stringify(config) },
+  });
+  expect([status, (stdout + stderr).includes("would skip the conditions")]).toEqual([expected, expected === 1]);
+});
+
+test.each([
   [{ adminKey: { env: "AWS_SECRET_ACCESS_KEY" } }, "AWS_SECRET_ACCESS_KEY is Lambda's own"],
   [{ adminKey: "a".repeat(4096) }, "4 KB"],
   [{ rotues: [] }, "config.rotues"],

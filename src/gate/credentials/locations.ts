@@ -49,8 +49,10 @@ export class TokenLocations {
   readonly #places: readonly Place[];
   readonly #hasOwnSchemes: boolean;
   readonly #takesDpop: boolean;
+  readonly #hasCors: boolean;
 
-  constructor(given: readonly TokenLocation[] | undefined, specs: readonly IssuerSpec[] = []) {
+  constructor(given: readonly TokenLocation[] | undefined, specs: readonly IssuerSpec[] = [], hasCors = false) {
+    this.#hasCors = hasCors;
     const cookies = specs.some(({ isAuthjs }) => isAuthjs) ? AUTHJS_COOKIES.map((cookie) => ({ cookie })) : [];
     const locations: readonly TokenLocation[] = given ?? [{ header: "authorization" }, ...cookies];
     this.#takesDpop = specs.some(({ dpop }) => dpop);
@@ -72,7 +74,14 @@ export class TokenLocations {
     return [];
   }
 
-  missing(request: Pick<GateRequest, "header">): JotgateError {
+  missing(request: Pick<GateRequest, "header" | "method">): JotgateError {
+    if (request.method === "OPTIONS" && request.header("origin") && request.header("access-control-request-method")) {
+      const cure = this.#hasCors ? 'its Origin is in "cors.origins"' : 'the config has "cors"';
+      return new JotgateError(
+        "token_missing",
+        `This is a browser's CORS preflight, which has no token. It passes only if ${cure}.`,
+      );
+    }
     const hasAuthorization = Boolean(request.header("authorization"));
     let message = "The request has no token.";
     if (/^dpop /i.test(request.header("authorization") ?? ""))

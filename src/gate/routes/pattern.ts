@@ -1,8 +1,10 @@
 import { configError } from "../../base/faults.ts";
-import type { RouteConfig } from "../../config/route-schema.ts";
+import { demandsIn, type RouteConfig } from "../../config/route-schema.ts";
 import { hostName } from "../../io/host-name.ts";
 import { decodePercent, parseHttpUrl, withoutTrailingSlash } from "../../io/url.ts";
+import { type RequestValue, requestValuesIn } from "../../token/condition.ts";
 import type { Check } from "../../verify/check.ts";
+import { mayRead } from "../../verify/conditions.ts";
 import { notDeviceCheck } from "../../verify/device.ts";
 import { canonicalEscapes } from "../readings/path.ts";
 import { routeChecks } from "./checks.ts";
@@ -21,6 +23,8 @@ export interface Rule {
   origin?: string;
   loginUrl?: string;
   tools?: ToolRules;
+  /** What its conditions, and its tools', read of a request beside the path. */
+  reads?: readonly RequestValue[];
 }
 
 export interface SplitPath {
@@ -82,7 +86,12 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
   const host = route.host && readHost(route.host, `${place}.host`);
   if (loginUrl) checkLoginUrl(loginUrl, `${place}.loginUrl`);
   const origin = route.origin && spellOrigin(route.origin);
+  const kinds = ["header", "query", ...(host?.startsWith("*") ? (["subdomain"] as const) : [])] as const;
+  params.push(...kinds.map(mayRead));
   const requirements = routeChecks(route, place, params);
+  const reads = demandsIn([route]).flatMap(({ demands }) =>
+    Object.values(demands.claims ?? {}).flatMap(requestValuesIn),
+  );
   if (auth === "none" && requirements.length > 0) {
     throw configError(
       place,
@@ -107,6 +116,7 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
       origin,
       loginUrl,
       tools,
+      reads: reads.length > 0 ? reads : undefined,
     },
     index,
     host,

@@ -35,6 +35,8 @@ export class Routes {
   readonly patterns: readonly Pattern[];
   readonly haveTools: boolean;
   readonly haveDemands: boolean;
+  /** Whether a condition reads a header, the query or the subdomain. */
+  readonly readRequests: boolean;
   readonly #namedMethods: ReadonlySet<string>;
   readonly #index: RouteIndex;
   /** The most segments that a route has. */
@@ -45,6 +47,7 @@ export class Routes {
     this.rules = [...this.patterns.map(({ rule }) => rule), DEFAULT_RULE];
     this.haveTools = this.rules.some(({ tools }) => tools);
     this.haveDemands = this.rules.some(({ hasDemands }) => hasDemands);
+    this.readRequests = this.rules.some(({ reads }) => reads);
     this.#namedMethods = new Set(this.patterns.flatMap(({ methods }) => methods ?? []));
     this.#index = new RouteIndex(this.patterns);
     this.#depth = this.patterns.reduce((depth, { segments }) => Math.max(depth, segments.length), 0);

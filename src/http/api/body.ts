@@ -17,7 +17,7 @@ interface BodyLimits {
 
 const USUAL_LIMITS: BodyLimits = { bytes: MAX_BODY_BYTES, values: MAX_BODY_VALUES };
 const FORM_FIELD =
-  /(?:^|&)(?:token|jti|sid|sub|kid|claimPath|claims|scopes|deviceId|expiresIn|force|method|host|path)=/;
+  /(?:^|&)(?:token|jti|sid|sub|kid|claimPath|claims|scopes|deviceId|device_id|expiresIn|force|method|host|path)=/;
 const JSON_FIELDS = ["claims"];
 const QUERY_FIELDS = ["claimPath", "claims", "scopes", "force"];
 
@@ -104,9 +104,15 @@ export async function readFormField(request: Incoming, name: string): Promise<st
   return value.trim();
 }
 
+/** OAuth's clients write their fields with underscores. Beside `deviceId` it stays, and is refused as unknown. */
+function withOurSpelling(fields: Fields): Fields {
+  const { device_id: deviceId, ...others } = fields;
+  return deviceId === undefined || "deviceId" in others ? fields : { ...others, deviceId };
+}
+
 /** A route's input, from JSON, a form or a bare token, and from the query where ignoring it would skip a check. */
 export async function readInput<Input>(request: Incoming, schema: v.GenericSchema<unknown, Input>): Promise<Input> {
-  const body = await bodyFields(request);
+  const body = withOurSpelling(await bodyFields(request));
   const query =
     request.query && fromPairs([...readForm(request.query)].filter(([name]) => QUERY_FIELDS.includes(name)));
   if (Object.keys(query).some((name) => name in body))

@@ -1,6 +1,7 @@
 import type { Terms } from "../../base/terms.ts";
 import type { HttpCall } from "../../io/http-call.ts";
 import type { Log } from "../../io/log.ts";
+import type { TokenContent } from "../../token/parse.ts";
 import { formatTime } from "../../token/time.ts";
 import type { KeyImporter } from "../forms/damage.ts";
 import type { KeySet, SkippedKey } from "../forms/key.ts";
@@ -40,6 +41,8 @@ export interface CacheContext extends Outbound {
 
 /** What one token asks of a key source. */
 export interface KeyNeed {
+  /** Not verified. Absent where keys are wanted for another reason. */
+  token?: TokenContent;
   kid: string | undefined;
   /** It will be refused whatever the keys say, so it is not worth a fetch. */
   expired: boolean;

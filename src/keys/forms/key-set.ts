@@ -39,6 +39,11 @@ function listDocument(document: Record<string, unknown>): ListedKey[] {
     return document.keys.map((value: unknown) => ({ kid: isObject(value) ? kidOf(value) : undefined, value }));
   }
   if (isJwk(document)) return [{ kid: kidOf(document), value: document }];
+  if (document.type === "service_account") {
+    throw unusable(
+      "found a Google service account's file, which holds no keys to trust. Use the firebase or google preset; to sign, give its private_key alone",
+    );
+  }
   if ("jwks_uri" in document) throw unusable("found a discovery document; its jwks_uri names the keys");
   const kids = Object.keys(document);
   checkCount(kids.length);

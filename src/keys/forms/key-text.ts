@@ -12,6 +12,7 @@ const FILE_NAME =
 const RAW_KEY_LENGTH = 44;
 // "//" alone may be the start of base64.
 const COMMENT_LINE = /^(?:[#;]|\/\/ |untrusted comment:).*/gm;
+const BOUNDARY = /(?:- ?){3,7}(BEGIN|END) {1,3}([A-Z\d]{1,16}(?: [A-Z\d]{1,16}){0,4})(?: ?-){3,7}/g;
 const ESCAPED_LINE_BREAK = /(?<!\\)\\+[nr]/g;
 
 export function looksLikeFileName(text: string): boolean {
@@ -40,8 +41,13 @@ export function isEncryptedPem(text: string): boolean {
   return /BEGIN ENCRYPTED|Proc-Type: ?4, ?ENCRYPTED/.test(text);
 }
 
+/** A BEGIN or END line that was typed by hand may have a dash too few or too many, or spaces among them. */
+export function withFiveDashes(text: string): string {
+  return text.replace(BOUNDARY, "-----$1 $2-----");
+}
+
 export function withRealLineBreaks(text: string): string {
-  return text.replace(ESCAPED_LINE_BREAK, "\n");
+  return withFiveDashes(text.replace(ESCAPED_LINE_BREAK, "\n"));
 }
 
 function describeNonKey(text: string): Wording {

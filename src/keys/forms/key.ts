@@ -39,6 +39,8 @@ export interface SkippedKey {
 }
 
 export interface KeySet {
+  /** It holds for one verification only, so no verdict that rests on it is kept. */
+  isTransient?: boolean;
   keys: readonly Key[];
   skipped: readonly SkippedKey[];
 }

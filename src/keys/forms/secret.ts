@@ -6,7 +6,7 @@ import { type Bytes, decodeBase64, encodeBase64url, utf8Bytes } from "../../toke
 import { unquote } from "../../token/paste.ts";
 import { type Key, type KeySet, unusable } from "./key.ts";
 import { fromCryptoKey, isCryptoKey, isKeyObject, type KeyObject, withoutKeyObject } from "./key-object.ts";
-import { looksLikeFileName, withRealLineBreaks } from "./key-text.ts";
+import { looksLikeFileName, withFiveDashes, withRealLineBreaks } from "./key-text.ts";
 import { MIN_SECRET_BYTES, secretKey } from "./material.ts";
 import { readPublicDer } from "./spki.ts";
 
@@ -57,7 +57,7 @@ function hidesPublicKey(text: string, layers: number): boolean {
 
 /** A public key is known to everyone, so as an HMAC secret it would let everyone sign. */
 function refuseNonSecret(bytes: Bytes): void {
-  const text = decodeText(bytes)?.trim() ?? "";
+  const text = withFiveDashes(decodeText(bytes)?.trim() ?? "");
   if (text.includes("-----BEGIN ") || isPublicKey(bytes)) {
     throw unusable("found a PEM key, which is never an HMAC secret; give it as a key");
   }

@@ -5,6 +5,7 @@ import type { Core, Options } from "../../core/core.ts";
 import { type Allowed, type Decision, requireRefusal } from "../../gate/decision.ts";
 import type { Policy } from "../../gate/policy.ts";
 import { foldHeaderName, type GateRequest } from "../../gate/request.ts";
+import type { RequestValue } from "../../token/condition.ts";
 import { stringifyJson } from "../../token/json.ts";
 import { type HttpEvent, readEvent } from "./event.ts";
 import { safePath } from "./event-path.ts";
@@ -15,6 +16,8 @@ export interface AuthorizerEvent extends HttpEvent {
   type?: string;
   methodArn?: string;
   authorizationToken?: string;
+  /** The values by which an HTTP API may cache our answer. */
+  identitySource?: string | string[] | null;
 }
 
 /** REST APIs take nothing else in a context. */
@@ -43,6 +46,8 @@ const METHOD_ARN = /^(arn:[^/]+\/[^/]+)\/([^/]+)(\/.*)?$/s;
 const MAX_RESOURCE_LENGTH = 512;
 const POLICY_HAS_NO_HOST =
   "A policy names a method and a path, but no host. Keep the authorizer's cache off, or add the Host header to its identity sources.";
+const CACHE_SKIPS_VALUES =
+  "A cached answer would skip the conditions on a header, the query or the subdomain. Keep the authorizer's cache off, with no identity sources, or list each of those among them.";
 const GATEWAYS_OWN_KEYS = ["claims", "principalId", "integrationLatency", "jotgateError"];
 
 function parseArn(arn: string | undefined): { stageArn: string; method: string; path: string } {
@@ -67,6 +72,23 @@ function requestIn(event: AuthorizerEvent, policy: Policy): GateRequest {
   if (request.path.endsWith(path)) return { ...request, path };
   // serverless-offline puts the resource's template in the ARN, where AWS puts the path.
   return path === event.resource ? request : { ...request, otherPath: path };
+}
+
+/** An HTTP API shows what it caches by, and with no identity source it cannot cache. A REST API shows neither. */
+function mayBeCachedWithout(
+  { version, identitySource }: AuthorizerEvent,
+  request: GateRequest,
+  { routes }: Policy,
+): boolean {
+  if (!version) return true;
+  const sources = [identitySource ?? []]
+    .flat()
+    .flatMap((text) => text.split(","))
+    .filter(Boolean);
+  const givenFor = ({ kind, name }: RequestValue): string | null | undefined =>
+    kind === "query" ? new URLSearchParams(request.query).get(name) : request.header(kind === "header" ? name : "host");
+  const values = routes.rules.flatMap(({ reads = [] }) => reads.map(givenFor));
+  return sources.length > 0 && values.some((value) => value && !sources.includes(value));
 }
 
 function contextOf({ verified, identity }: Allowed, policy: Policy): Context {
@@ -144,6 +166,8 @@ export function createAuthorizer<const Given = ImportedConfig | ConfigSource>(
     if (core instanceof JotgateError) throw core;
     if (core.routes.dependOnHost && event.methodArn) core.warn("config.routes", POLICY_HAS_NO_HOST);
     const request = { ...requestIn(event, core), passesPreflights: true };
+    if (core.routes.readRequests && mayBeCachedWithout(event, request, core))
+      core.warn("config.routes", CACHE_SKIPS_VALUES);
     lookAtStage?.(event.requestContext?.stage ?? event.methodArn?.split("/", 2)[1], request.path);
     core.observer.hold(request);
     const result = reply(event, request, await core.gate.decide(request), core);

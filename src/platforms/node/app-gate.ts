@@ -4,6 +4,7 @@ import type { Policy } from "../../gate/policy.ts";
 import { type GateRequest, type HeaderPairs, splitTarget } from "../../gate/request.ts";
 import { metricsInApp } from "../../http/metrics.ts";
 import { answerOf } from "../../http/problem.ts";
+import { type Refusal, toRefusal } from "../../http/refusal-error.ts";
 import type { JwtPayload } from "../../token/decode.ts";
 import { toPlain } from "../../token/json.ts";
 import { headerPairs, headerReader, type NodeRequest, replaceHeaders, toGateRequest, withQuery } from "./message.ts";
@@ -22,7 +23,10 @@ export interface AppRequest {
   withAddress?: { ip?: string };
 }
 
-export type AppVerdict = { answer: Answer } | { answer?: undefined; payload?: JwtPayload; headers: HeaderPairs };
+/** With a `refusal`, the answer has no body, and the app's error handler is to write one. */
+export type AppVerdict =
+  | { answer: Answer; refusal?: Refusal }
+  | { answer?: undefined; refusal?: undefined; payload?: JwtPayload; headers: HeaderPairs };
 
 function stripQuery(policy: Policy, { message, parsedQuery }: AppRequest): void {
   const strip = (query: string): string => policy.locations.strip([], query).query;
@@ -57,8 +61,9 @@ function withTokenAsSent(request: GateRequest, message: NodeRequest): GateReques
 }
 
 /** The gate for frameworks on Node's own request. */
-export function createAppGate(config: unknown, options: Options = {}): AppGate {
-  const policy = createCore(config, options, nodePlatform);
+export function createAppGate(config: unknown, options: Options = {}, { canThrow = false } = {}): AppGate {
+  const policy = createCore(config, options, { ...nodePlatform, canThrow });
+  const throws = canThrow && options.refusals === "throw";
   const background = (): Options["waitUntil"] => options.waitUntil;
   const metrics = metricsInApp(policy);
   const judge: AppGate["judge"] = async (given) => {
@@ -72,7 +77,13 @@ export function createAppGate(config: unknown, options: Options = {}): AppGate {
     const scraped = metrics?.(request);
     if (scraped) return { answer: await scraped };
     const decision = await policy.gate.decide(request);
-    if (decision.outcome !== "allow") return { answer: answerOf(decision) };
+    if (decision.outcome !== "allow") {
+      const answer = answerOf(decision);
+      const refusal = throws && decision.outcome === "refuse" ? toRefusal(decision.error, answer) : undefined;
+      return refusal
+        ? { answer: { status: answer.status, headers: Object.entries(refusal.headers) }, refusal }
+        : { answer };
+    }
     const headers = [...(policy.cors?.headers(request) ?? []), ...policy.observer.answerHeaders(request)];
     if (policy.forwarding.stripToken && !(AS_SENT in message)) {
       // Not enumerable, so that a request which is logged whole does not show the token.
@@ -98,7 +109,7 @@ export interface NodeResponse {
   end(body?: string): unknown;
 }
 
-/** Sends our own answer, or sets our headers for the app's. */
+/** Sends our own answer, or sets our headers for the app's. Throws a refusal that is the app's to answer. */
 export function applyVerdict(verdict: AppVerdict, response: NodeResponse): void {
   for (const [name, value] of verdict.answer ? verdict.answer.headers : verdict.headers) {
     if (name === "vary") response.appendHeader(name, value);
@@ -106,5 +117,6 @@ export function applyVerdict(verdict: AppVerdict, response: NodeResponse): void 
   }
   if (!verdict.answer) return;
   response.statusCode = verdict.answer.status;
+  if (verdict.refusal) throw verdict.refusal;
   response.end(verdict.answer.body);
 }

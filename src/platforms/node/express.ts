@@ -59,7 +59,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
   config: ConfigArgument<Given>,
   options?: Options,
 ): ExpressMiddleware {
-  const appGate = createAppGate(config, options);
+  const appGate = createAppGate(config, options, { canThrow: true });
   const lookAtServer = watchListeners(appGate.warn);
   let hasSeenMount = false;
 

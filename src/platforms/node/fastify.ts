@@ -67,7 +67,7 @@ const plugin: FastifyPluginAsync<FastifyOptions> = async (app, { config, options
       "takes { config, options } and nothing else; rules match the whole path",
     );
   }
-  const appGate = createAppGate(config, options);
+  const appGate = createAppGate(config, options, { canThrow: true });
   const lookAtServer = watchListeners(appGate.warn);
   if (!app.hasRequestDecorator("auth")) app.decorateRequest("auth", undefined);
 
@@ -83,8 +83,10 @@ const plugin: FastifyPluginAsync<FastifyOptions> = async (app, { config, options
         // Node has let go of an upgrade's socket, and @fastify/websocket closes it only if its own hook has run.
         if (Reflect.get(request.raw, "upgrade"))
           closeAfter(reply.header("connection", "close").raw, request.raw.socket);
+        reply.code(status);
+        if (verdict.refusal) throw verdict.refusal;
         // As bytes, or Fastify would add a charset to the content type.
-        reply.code(status).send(body && Buffer.from(body));
+        reply.send(body && Buffer.from(body));
         return;
       }
       request.auth = verdict.payload;

@@ -1,4 +1,5 @@
 import { request as httpRequest } from "node:http";
+import { decode, sign } from "jotgate";
 import { describe, expect, test, vi } from "vitest";
 import { listenForTest } from "../../support/http.js";
 import { onPlatforms } from "../../support/platforms.js";
@@ -188,9 +189,21 @@ onPlatforms((platform) => {
       expect(hits).toEqual([]);
     });
 
-    test("a bad signature under a known kid causes no fetch", async () => {
-      const { app, token, hits } = await warm();
-      expect([await app.verdict(tamper(token)), hits]).toEqual(["signature_invalid", []]);
+    test("bad signatures under a known kid cause one fetch in each cooldown, and stay 401 if it fails", async () => {
+      const { app, token, hits, provider, clock } = await warm();
+      const forge = async () => [await app.verdict(tamper(token)), await app.verdict(tamper(token)), hits.length];
+      expect(await forge()).toEqual(["signature_invalid", "signature_invalid", 1]);
+      provider.respond = (_, response) => response.writeHead(500).end();
+      clock.advance(5);
+      expect(await forge()).toEqual(["signature_invalid", "signature_invalid", 2]);
+    });
+
+    test("a key that is replaced under the same kid passes at once", async () => {
+      const { app, token, provider } = await warm();
+      const { header, payload } = decode(token);
+      const { pem, jwk } = keyPair("P-256", "replacement");
+      provider.respond = (_, response) => response.end(JSON.stringify({ keys: [{ ...jwk, kid: header.kid }] }));
+      expect(await app.verdict(await sign(payload, { key: pem, kid: header.kid }))).toBe("ok");
     });
   });
 
