@@ -98,3 +98,45 @@ test("elsewhere, or misspelled, it draws a warning and refusals are answered", a
     [],
   ]);
 });
+
+describe.each([
+  ["Express 4", express4],
+  ["Express 5", express],
+])("in %s, an error handler that calls next() lets nobody in", (_, framework) => {
+  const enter = (_request, response) => response.send("in");
+  const LAYOUTS = {
+    app: (gate, onError) => framework().use(gate, onError, enter),
+    router: (gate, onError) => framework().use(framework.Router().use(gate, onError)).use(enter),
+    route: (gate, onError) => framework().get("/a", gate, onError, enter).use(enter),
+    "inner app": (gate, onError) => framework().use(framework().use(gate)).use(onError, enter),
+  };
+
+  test.each(Object.keys(LAYOUTS))("on the %s", async (layout) => {
+    const logs = [];
+    const gate = forExpress(config, { ...options, log: ({ place }) => logs.push(place) });
+    const onError = (_error, request, _response, next) => setImmediate(next, request.query.next);
+    const { url } = await listenForTest(LAYOUTS[layout](gate, onError).set("env", "test"));
+    for (const query of ["", "?next=route", "?next=router"]) {
+      expect(await send(url, `/a${query}`)).toMatchObject({ status: 401, text: expect.stringContaining("no token") });
+    }
+    expect([(await send(url, "/a", { token: await mint() })).text, logs]).toEqual([
+      "in",
+      expect.arrayContaining(["options.refusals"]),
+    ]);
+  });
+
+  test("but it may go on after an error of the app's own", async () => {
+    const fail = (_request, _response, next) => next(new Error("mine"));
+    const app = framework().use(
+      forExpress(config, options),
+      fail,
+      (_error, _request, _response, next) => next(),
+      enter,
+    );
+    const { url } = await listenForTest(app.set("env", "test"));
+    expect([(await send(url, "/a")).status, (await send(url, "/a", { token: await mint() })).text]).toEqual([
+      401,
+      "in",
+    ]);
+  });
+});

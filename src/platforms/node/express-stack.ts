@@ -1,4 +1,4 @@
-// Where an Express 4 or 5 app has our middleware. Only warnings rest on this, so an app that cannot be read gives none.
+// Where an Express 4 or 5 app has our middleware. An app that cannot be read has no layers.
 import type { AppGate } from "./app-gate.ts";
 
 interface Layer {
@@ -34,11 +34,23 @@ function placementsIn(stack: Layer[] | undefined, above: Layer[]): Placement[] {
   });
 }
 
-export function placementsOf(app: ExpressApp): Placement[] {
+function stackOf(app: ExpressApp): Layer[] | undefined {
   // In Express 4, reading `router` throws.
-  return app.parent
-    ? placementsOf(app.parent)
-    : placementsIn(("lazyrouter" in app ? app._router : app.router)?.stack, []);
+  return ("lazyrouter" in app ? app._router : app.router)?.stack;
+}
+
+export function placementsOf(app: ExpressApp): Placement[] {
+  return app.parent ? placementsOf(app.parent) : placementsIn(stackOf(app), []);
+}
+
+function layersIn(stack: Layer[] | undefined, depth: number): Layer[] {
+  if (!Array.isArray(stack) || depth > MAX_DEPTH) return [];
+  return stack.flatMap((layer) => [layer, ...layersIn(layer.route?.stack ?? layer.handle?.stack, depth + 1)]);
+}
+
+/** Those of its routers and routes too. */
+export function layersOf(app: ExpressApp): Layer[] {
+  return layersIn(stackOf(app), 0);
 }
 
 /** Whether it was given to one route, as in `app.get(path, middleware, handler)`. */

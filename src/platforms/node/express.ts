@@ -5,6 +5,7 @@ import { warnOfMount } from "../../gate/routes/mounts.ts";
 import type { JwtPayload } from "../../token/decode.ts";
 import { applyVerdict, createAppGate, type NodeResponse } from "./app-gate.ts";
 import { type Finished, onUnjudgedSuccess, serverOf, warnIfProtected, watchListeners } from "./bypass.ts";
+import { keepRefused } from "./express-refusal.ts";
 import {
   covers,
   type ExpressApp,
@@ -83,6 +84,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
       parsedBody: request.body,
       withAddress: request,
     });
+    if (verdict.answer && verdict.refusal) keepRefused(request, verdict.refusal, appGate.warn);
     applyVerdict(verdict, response);
     if (!verdict.answer) request.auth = verdict.payload;
     return !verdict.answer;
