@@ -1,6 +1,6 @@
 import type { Algorithm, Family } from "../keys/forms/algorithms.ts";
 import type { KeyInput } from "../keys/forms/key.ts";
-import type { SecretOptions, Secrets } from "../keys/forms/secret.ts";
+import type { GivenSecrets, SecretOptions, Secrets } from "../keys/forms/secret.ts";
 import type { Conditions } from "../token/condition.ts";
 import type { JwtHeader, JwtPayload } from "../token/decode.ts";
 import type { TokenContent } from "../token/parse.ts";
@@ -45,7 +45,7 @@ export interface IssuerSpec extends SecretOptions {
   discoveryUrl?: string;
   allowHttp?: boolean;
   keys?: KeyInput | KeyFunction<KeyInput>;
-  secret?: Secrets | KeyFunction<Secrets | Uint8Array>;
+  secret?: Secrets | KeyFunction<GivenSecrets>;
   verifySignature?: SignatureHook;
   algorithms?: (Algorithm | Family)[];
   typ?: string | string[];

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { JotgateError } from "../base/errors.ts";
 import { deferred, list, matching, oneOrMany, record, text } from "../io/schema.ts";
 import { isKeyObject, type KeyObject } from "../keys/forms/key-object.ts";
-import type { Secrets } from "../keys/forms/secret.ts";
+import type { GivenSecrets, Secrets } from "../keys/forms/secret.ts";
 import type { Conditions } from "../token/condition.ts";
 import type { IssuerSpec, KeyFunction } from "./entry.ts";
 
@@ -51,7 +51,7 @@ export function orKeyFunction<Value, Given = Value>(
     Value | KeyFunction<Given>
   >;
 }
-export const secretsOrFunction = orKeyFunction<Secrets, Secrets | Uint8Array>(secrets);
+export const secretsOrFunction = orKeyFunction<Secrets, GivenSecrets>(secrets);
 export const host = matching(/^[a-z\d][a-z\d.-]*(?::\d+)?$/, "a lower-case host name, without https:// or a path");
 export const slug = matching(/^[\w.:-]+$/, "an identifier, not a URL");
 export const digits = matching(/^\d+$/, "a string of digits");

@@ -6,10 +6,12 @@ import type { KeyLocation } from "../keys/cache/record.ts";
 import { configuredKeys, type KeySource, NO_KEYS } from "../keys/cache/source.ts";
 import { ALGORITHMS, type Algorithm, ASYMMETRIC, algorithmsFor, algorithmsServedBy } from "../keys/forms/algorithms.ts";
 import { type KeySet, unusable } from "../keys/forms/key.ts";
+import { isKeyObject } from "../keys/forms/key-object.ts";
 import { readKeySet, requireKeys } from "../keys/forms/key-set.ts";
 import { readSecret, readSecrets, type Secrets } from "../keys/forms/secret.ts";
 import type { IssuerSpec, KeyFunction } from "../presets/entry.ts";
 import { secrets as secretsSchema } from "../presets/preset.ts";
+import { isObject } from "../token/json.ts";
 import { functionKeys } from "./function-keys.ts";
 
 export interface IssuerKeys {
@@ -94,10 +96,11 @@ function askedOf(
   return functionKeys(option, given, read, setting.timeout);
 }
 
-/** A look-up by a caller's text can give anything, such as the "constructor" of an object. */
+/** No map from kid to secret: a database row looks like one, and its other columns would become secrets. */
 function readGivenSecrets(value: unknown, spec: IssuerSpec): KeySet {
   if (value instanceof Uint8Array) return { keys: [readSecret(value, spec)], skipped: [] };
-  if (!v.is(secretsSchema, value)) throw unusable("it is not text, bytes, a list of texts or a map from kid to text");
+  const isMap = isObject(value) && !isKeyObject(value);
+  if (isMap || !v.is(secretsSchema, value)) throw unusable("give the secret alone, as text, bytes or a list of texts");
   return readSecrets(value as Secrets, spec);
 }
 

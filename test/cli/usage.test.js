@@ -14,6 +14,14 @@ const KEY = ["--iss", "me", "--aud=api", "--secret-file", write("secret", SECRET
 const forever = await sign({ iss: "me", aud: "api" }, { secret: SECRET });
 const TWO_FAULTS = write("two.json", '{ "issuers": [{ "issuer": "a", "audiance": "a" }], "rotues": [] }');
 const BY_HOST = write("host.json", '{ "routes": [{ "host": "a.test", "path": "/*" }] }');
+const BY_HEADER = write(
+  "header.json",
+  JSON.stringify({
+    issuers: [{ issuer: "me", audience: "api", secret: SECRET, requireExp: false }],
+    routes: [{ path: "/*", claims: { ".iss": { header: "x-org" } } }],
+  }),
+);
+const WITH_HEADER = ["explain", forever, "--config", BY_HEADER, "--path", "/a", "--header"];
 const REFERS_TO_UNSET = write(
   "unset.json",
   JSON.stringify({
@@ -43,6 +51,9 @@ test.each([
   [2, /^jotgate: --issuer: .*--discovery-url, --key or --secret-file/, ["check", "--iss", "a", "--aud", "a"]],
   [2, /--any-scope needs --scope/, ["verify", forever, ...KEY, "--any-scope"]],
   [1, /"expected":\{"anyOf":\["a","b"\]/, ["explain", forever, ...KEY, "--scope=a", "--scope=b", "--any-scope"]],
+  [0, /"decision":"allow"/, [...WITH_HEADER, "X-Org: me"]],
+  [1, /"decision":"refuse"/, [...WITH_HEADER, "X-Org: you"]],
+  [2, /--header is written as/, [...WITH_HEADER, "X-Org=me"]],
   [2, /give a host/, ["explain", forever, "--config", BY_HOST, "--path", "/a"]],
   [1, /"host":"a.test"/, ["explain", forever, "--config", BY_HOST, "--path", "/a", "--host", "a.test"]],
   [0, /"unchecked":\["config.issuers\[0\].secret"/, ["check", "--offline", "--strict", REFERS_TO_UNSET]],

@@ -50,6 +50,7 @@ test.each([
     withEntry({ issuer: "http://fs.example/adfs/services/trust", secret: undefined }),
     /jwksUri or discoveryUrl.*allowHttp/,
   ],
+  [withEntry({ keys: '```json\n{ "keys": [] }\n```' }), /keys: .*Markdown/],
   [withEntry({ keys: { type: "service_account", private_key: pem } }), /service account's file/],
   [withEntry({ secret: publicPem.replaceAll("-----", "----") }), /never an HMAC secret/],
   [withEntry({ introspection: { clientSecret: "s" } }), /clientId: is required beside/],

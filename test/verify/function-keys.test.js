@@ -32,6 +32,12 @@ test("each tenant's tokens need that tenant's secret, and a secret ends when the
   expect([first, (await verdicts())[0]]).toEqual(["ok", "key_not_found"]);
 });
 
+test("a database row is no map of secrets, whose public columns could sign", async () => {
+  const tenant = "3f2b8c1e-9d4a-4e6b-8a57-0c1d2e3f4a5b";
+  const { verify } = verifierFor({ secret: () => ({ tenant, secret: SECRET }) });
+  expect(await verdict(verify(await mint({}, { secret: tenant })))).toBe("keys_unavailable");
+});
+
 test("it is asked once for each verification, and cannot change the claims", async () => {
   const seen = [];
   const secret = (token) => {
@@ -77,7 +83,7 @@ test.each([
   ["did not answer in time", () => new Promise(() => {})],
   ["never an HMAC secret", () => publicPem],
   ["too short", () => "short"],
-  ["not text", () => 7],
+  ["the secret alone", () => 7],
 ])("a function that fails is a 503 that says %s, and quotes nothing", async (words, secret) => {
   const error = await verifierFor({ secret }, { keyCache: { timeout: 0.05 } })
     .verify(signedByHand(CLAIMS, publicPem))

@@ -55,6 +55,7 @@ function describeNonKey(text: string): Wording {
   if (looksLikeFileName(text)) return "found what looks like a file's name; give the file's contents";
   if (/^https?:\/\//.test(text)) return ({ name }) => `found a URL; give it as ${name("jwksUri")}`;
   if (/^(?:ssh-|ecdsa-sha2-)/.test(text)) return "found an OpenSSH key; convert it with ssh-keygen -e -m PKCS8";
+  if (text.startsWith("``")) return "found the ``` lines of Markdown; remove them";
   if (text[0] === "<") return "found HTML or XML, not a key";
   return "found text that is not a PEM, a JWK or a base64 key";
 }

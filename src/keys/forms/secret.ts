@@ -15,6 +15,8 @@ export const SECRET_ENCODINGS = ["utf8", "base64", "base64url", "hex"] as const;
 export type Secret = string | KeyObject;
 /** One, several during a rotation, or each under its kid. */
 export type Secrets = Secret | Secret[] | Record<string, Secret>;
+/** What a function may give. */
+export type GivenSecrets = Secret | Secret[] | Uint8Array;
 
 export interface SecretOptions {
   /** How the secret's text is read. Default "utf8". */
