@@ -77,8 +77,7 @@ function valueWarning(value: unknown, steps: Step[], isEncoded: boolean): string
   }
   const isCredential = !isCondition && (name === "adminKey" || steps.includes("secret"));
   const isTrust = steps[0] === "issuers" || steps[0] === "signing";
-  const isKeyText = steps.some((step) => /keys?$/i.test(String(step)));
-  const isCompared = isTrust && !isCondition && !isKeyText && name !== "name";
+  const isCompared = isTrust && !isCondition && !steps.includes("keys") && name !== "name";
   if (typeof value === "string" && isCompared && value !== value.trim() && !isEncoded) return STRAY_SPACE;
   if (typeof value !== "string" || isCredential) return undefined;
   if (isPlaceholder(value)) return `This looks like a placeholder, and is used as it stands; ${USE_A_VARIABLE}.`;

@@ -43,6 +43,7 @@ test.each([
   [withEntry({ issuer: " me " }), /issuer: This starts or ends with a space/],
   [withEntry({ audience: ["api "] }), /audience\[0\]: This starts or ends with a space/],
   [withEntry({ secret: `${SECRET}\n` }), /secret: This starts or ends with a space/],
+  [withEntry({ secret: { "old-key": `${SECRET} ` } }), /This starts or ends with a space/],
   [withEntry({ secret: `${btoa(SECRET)}\n`, secretEncoding: "base64" }), /^$/],
   [{ ...withEntry({ maxAge: "10y" }), keyCache: { maxStale: "10 years" } }, /^$/],
   [withEntry({ maxAge: "11y" }), /maxAge: is too long/],
