@@ -17,7 +17,8 @@ export interface Watching {
   counters: Counters | undefined;
   /** Set with `metrics`, where the platform takes them. */
   pushed: PushedMetrics | undefined;
-  health(): Sample[];
+  /** The counts, and how the keys and the revocation list stand. */
+  samples(): Sample[];
 }
 
 interface WatchingParts {
@@ -52,5 +53,6 @@ export function startWatching(parts: WatchingParts, kept: Counters | undefined):
   const sinks = { metrics: pushed ?? counters, onDecision, tracer };
   const ownHeaders = platform.ownHeaders?.();
   const observer = new Observer({ settings: settings.log, log, logLimit, warn, ownHeaders, ...sinks });
-  return { observer, counters, pushed, health };
+  const samples = (): Sample[] => [...(counters?.samples() ?? []), ...health()];
+  return { observer, counters, pushed, samples };
 }

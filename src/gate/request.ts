@@ -104,3 +104,8 @@ export function schemeOf(isEncrypted: boolean, header: GateRequest["header"]): s
 export function bodyUnreadable(): JotgateError {
   return new JotgateError("request_invalid", "The body was cut short, or something has read it before jotgate could.");
 }
+
+/** A gateway or load balancer appends the address that it saw to what the client claimed. */
+export function lastForwardedFor(header: GateRequest["header"]): string | undefined {
+  return header("x-forwarded-for")?.split(",").at(-1)?.trim();
+}

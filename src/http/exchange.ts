@@ -58,13 +58,12 @@ export function toIncoming(context: RequestContext, options: Options, original?:
   };
 }
 
-export function jsonResponse(body: unknown, cacheControl = "no-store"): Response {
-  const headers = {
-    "content-type": "application/json",
-    "cache-control": cacheControl,
-    "x-content-type-options": "nosniff",
-  };
-  return new Response(stringifyJson(body), { headers });
+export function jsonHeaders(cacheControl = "no-store"): Record<string, string> {
+  return { "content-type": "application/json", "cache-control": cacheControl, "x-content-type-options": "nosniff" };
+}
+
+export function jsonResponse(body: unknown, cacheControl?: string): Response {
+  return new Response(stringifyJson(body), { headers: jsonHeaders(cacheControl) });
 }
 
 export function answerInstead(decision: Exclude<Decision, Allowed>): Response {

@@ -6,6 +6,7 @@ import {
   foldHeaderName,
   type GateRequest,
   type HeaderPairs,
+  lastForwardedFor,
   PATH_OVERRIDES,
   type PublicUrl,
   schemeOf,
@@ -23,9 +24,12 @@ function gatewayScheme(header: GateRequest["header"]): string {
   return schemeOf(!header("x-forwarded-proto"), header);
 }
 
-/** A gateway appends the address that it saw. Our own peer is only the gateway. */
-function addressTold(header: GateRequest["header"]): GateRequest["clientAddress"] {
-  return () => header("x-forwarded-for")?.split(",").at(-1)?.trim();
+type Told = Pick<GateRequest, "method" | "path" | "query" | "hosts" | "publicUrl">;
+
+/** The request that a check asks about. Our own peer is only the gateway. */
+function askedAbout({ header, headerNames, background, trail, platformId }: Incoming, told: Told): GateRequest {
+  const clientAddress = (): string | undefined => lastForwardedFor(header);
+  return { header, headerNames, background, trail, platformId, clientAddress, passesPreflights: true, ...told };
 }
 
 /** A gateway overwrites only its own pair of headers and passes the client's others, so only that pair is read. */
@@ -34,7 +38,8 @@ function originalFrom(
   uriHeader: string,
   hostHeaders: string[],
 ): (check: Incoming) => GateRequest {
-  return ({ header, headerNames, background, trail, platformId }) => {
+  return (check) => {
+    const { header } = check;
     const method = header(methodHeader);
     const uri = header(uriHeader);
     // A space means that two copies were joined, and one of them is the client's.
@@ -53,43 +58,15 @@ function originalFrom(
       host: hostHeaders.map(header).findLast(Boolean),
       path,
     });
-    const clientAddress = addressTold(header);
-    return {
-      method,
-      path,
-      query,
-      header,
-      headerNames,
-      hosts,
-      publicUrl,
-      background,
-      trail,
-      platformId,
-      clientAddress,
-      passesPreflights: true,
-    };
+    return askedAbout(check, { method, path, query, hosts, publicUrl });
   };
 }
 
 function originalFromEnvoy(check: Incoming): GateRequest {
-  const { method, query, header, headerNames, hosts, background, trail, platformId } = check;
+  const { method, query, header, hosts } = check;
   const path = check.path.slice(check.path.indexOf(ENVOY_PATH) + ENVOY_PATH.length);
   const publicUrl = (): PublicUrl => ({ scheme: gatewayScheme(header), host: header("host"), path });
-  const clientAddress = addressTold(header);
-  return {
-    method,
-    path,
-    query,
-    header,
-    headerNames,
-    hosts,
-    publicUrl,
-    background,
-    trail,
-    platformId,
-    clientAddress,
-    passesPreflights: true,
-  };
+  return askedAbout(check, { method, path, query, hosts, publicUrl });
 }
 
 /** Envoy overwrites the headers that we send, but keeps the client's copy of any that we do not, and its other spellings. */

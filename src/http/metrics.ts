@@ -17,9 +17,9 @@ export function warnIfUnreachable(core: Core, cure = "Set adminKey."): void {
 }
 
 /** An idle instance reads no revocations, so it catches up first: its lag would look like a failure. */
-export async function samplesOf({ counters, health, engine }: Core): Promise<Sample[]> {
+export async function samplesOf({ samples, engine }: Core): Promise<Sample[]> {
   await engine.revocation?.prepare(undefined).catch(() => undefined);
-  return [...(counters?.samples() ?? []), ...health()];
+  return samples();
 }
 
 export async function metricsAnswer(samples: readonly Sample[]): Promise<Answer> {

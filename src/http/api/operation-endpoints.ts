@@ -3,6 +3,7 @@ import type { Core } from "../../core/core.ts";
 import { Readiness } from "../../core/readiness.ts";
 import type { Answer } from "../../gate/decision.ts";
 import { type Endpoint, GET } from "../endpoint.ts";
+import { jsonHeaders } from "../exchange.ts";
 import type { Operations } from "../host.ts";
 import { metricsAnswer, samplesOf, warnIfUnreachable } from "../metrics.ts";
 import { problemOf, toResponse } from "../problem.ts";
@@ -11,12 +12,7 @@ const PUSHED =
   "Here each instance has counts of its own, so they are not served: they go to CloudWatch on Lambda, and to Analytics Engine on Workers.";
 
 export function statusAnswer(status: string): Answer {
-  const headers = {
-    "content-type": "application/json",
-    "cache-control": "no-store",
-    "x-content-type-options": "nosniff",
-  };
-  return { status: 200, headers: Object.entries(headers), body: JSON.stringify({ status }) };
+  return { status: 200, headers: Object.entries(jsonHeaders()), body: JSON.stringify({ status }) };
 }
 
 /** Not thrown, because a probe's 503 is no refusal to log. */

@@ -1,5 +1,5 @@
 import { JotgateError } from "../../base/errors.ts";
-import { type GateRequest, joinHeaders, type PublicUrl, schemeOf } from "../../gate/request.ts";
+import { type GateRequest, joinHeaders, lastForwardedFor, type PublicUrl, schemeOf } from "../../gate/request.ts";
 import { type EventPath, pathsOf } from "./event-path.ts";
 
 type Values<T> = Record<string, T | undefined> | null;
@@ -56,10 +56,9 @@ function publicUrlOf({ requestContext = {} }: HttpEvent, headers: Map<string, st
   return { scheme: schemeOf(!elb, (name) => headers.get(name)), host, path: start + path };
 }
 
-/** An ALB appends the address that it saw to what the client claimed. */
 function addressIn({ requestContext = {} }: HttpEvent, headers: Map<string, string>): string | undefined {
   const { elb, http, identity } = requestContext;
-  return elb ? headers.get("x-forwarded-for")?.split(",").at(-1)?.trim() : (http ?? identity)?.sourceIp;
+  return elb ? lastForwardedFor((name) => headers.get(name)) : (http ?? identity)?.sourceIp;
 }
 
 export interface EventRequest extends GateRequest {

@@ -84,7 +84,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
       parsedBody: request.body,
       withAddress: request,
     });
-    if (verdict.answer && verdict.refusal) keepRefused(request, verdict.refusal, appGate.warn);
+    if (verdict.refusal) keepRefused(request, verdict.refusal, appGate.warn);
     applyVerdict(verdict, response);
     if (!verdict.answer) request.auth = verdict.payload;
     return !verdict.answer;

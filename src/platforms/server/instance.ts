@@ -55,7 +55,7 @@ export async function startInstance(
   const background = (): typeof waitUntil => waitUntil;
   const whyNotReady = async (): Promise<string | undefined> =>
     isDraining ? DRAINING : readiness.check(core.engine, background);
-  const samples = async (): Promise<Sample[]> => [...(core.counters?.samples() ?? []), ...core.health()];
+  const samples = async (): Promise<Sample[]> => core.samples();
   const operations = { whyNotReady, samples: allSamples ?? samples };
   const server = await startServer(core, host, port, { keepAlive, tls: setup.tls, operations });
 

@@ -13,7 +13,7 @@ export interface RedisAddress {
 export type StoreAddress =
   { kind: "sqlite"; file: string } | { kind: "redis"; server: RedisAddress } | { kind: "dynamodb"; table: string };
 
-export const STORE_FORMS = "sqlite:FILE, redis://HOST, rediss://HOST or dynamodb:TABLE";
+const STORE_FORMS = "sqlite:FILE, redis://HOST, rediss://HOST or dynamodb:TABLE";
 const REDIS_PORT = 6379;
 const BAD_REDIS =
   "must be redis://[USER:PASSWORD@]HOST[:PORT][/NUMBER], with no query. In a password, write / ? # and % as %2F %3F %23 and %25";

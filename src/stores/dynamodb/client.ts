@@ -43,7 +43,7 @@ const THROTTLED =
   /^(?:Throttling|ProvisionedThroughputExceeded|TransactionConflict)Exception$|^RequestLimitExceeded$|^HTTP 429$/;
 
 /** From the options' variables, or else the process's. */
-export function awsVariable(env: Env | undefined, name: string): string | undefined {
+function awsVariable(env: Env | undefined, name: string): string | undefined {
   return (readVariable(env, name) ?? process.env[name]) as string | undefined;
 }
 
