@@ -12,7 +12,7 @@ function report(name: string, code: Uint8Array | undefined, maxBytes: number): v
 execFileSync("wrangler", ["deploy", "--dry-run", "--outdir", "build/worker"], {
   env: { ...process.env, WRANGLER_SEND_METRICS: "false" },
 });
-report("The Worker", readFileSync("build/worker/worker.js"), 170_000);
+report("The Worker", readFileSync("build/worker/worker.js"), 200_000);
 
 const stdin = { contents: 'export { decode } from "jotgate";', resolveDir: "." };
 const { outputFiles } = buildSync({ stdin, bundle: true, minify: true, write: false, format: "esm" });

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 /** A folder imports only from itself and those before it. */
 const LAYERS =
   `base token io keys/forms keys/cache presets config verify revoke stores/contract stores/memory stores/cloudflare sign gate
-  observe explain core inspector http platforms/web platforms/workers platforms/node stores/dynamodb
+  sign-in observe explain core inspector http platforms/web platforms/workers platforms/node stores/dynamodb
   stores/sqlite stores/redis stores/by-url platforms/lambda platforms/server entries cli testing`.split(/\s+/);
 /** Each folder that belongs to one runtime, with the others that it is built on. */
 const BUILT_ON = {

@@ -1,6 +1,7 @@
 export const STATUS_BY_CODE = {
   request_invalid: 400,
   claim_path_invalid: 400,
+  sign_in_failed: 400,
   token_missing: 401,
   token_malformed: 401,
   token_encrypted: 401,
@@ -18,6 +19,7 @@ export const STATUS_BY_CODE = {
   admin_key_invalid: 401,
   scope_missing: 403,
   claim_refused: 403,
+  cross_site_request: 403,
   not_found: 404,
   method_not_allowed: 405,
   too_large: 413,
@@ -29,6 +31,7 @@ export const STATUS_BY_CODE = {
   revocations_unavailable: 503,
   not_ready: 503,
   introspection_unavailable: 503,
+  sign_in_unavailable: 503,
   origin_timeout: 504,
 } as const;
 

@@ -1,5 +1,6 @@
 import { readVariable } from "../config/load.ts";
 import { visible } from "../token/display.ts";
+import { checkSignIn, signInLines } from "./check-sign-in.ts";
 import { type Command, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./command.ts";
 import { keyStatusLines, paint, print } from "./output.ts";
 import { inTerms } from "./terms.ts";
@@ -30,16 +31,18 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
         "This shell sets it, but the file was checked. wrangler deploy does not upload it; serverless deploy does.";
       chosen.warnings.push({ place: "JOTGATE_CONFIG", detail });
     }
-    const { keys, warnings, unchecked } = await inTerms(chosen.terms, async () => {
+    const { keys, warnings, unchecked, setup } = await inTerms(chosen.terms, async () => {
       const { config, unchecked } = flags.offline ? withoutUnsetVariables(chosen) : { config: chosen, unchecked: [] };
-      const { keys, ownKeys, warnings } = compile({ ...chosen, ...config });
+      const { keys, ownKeys, warnings, signIn } = compile({ ...chosen, ...config });
       // A damaged private key shows only when it is used.
       if (ownKeys?.isUsable) await ownKeys.sign({});
-      return { keys, warnings, unchecked };
+      return { keys, warnings, unchecked, setup: signIn?.setup };
     });
     const issuers = flags.offline ? [] : await keys.refresh({ force: true });
     const failsStrictly = flags.strict === true && warnings.length > 0;
-    const ok = !failsStrictly && issuers.every((status) => !status.lastError);
+    const signIn = setup && (await checkSignIn(setup, flags.offline === true));
+    const isRefused = signIn?.findings.some((finding) => finding.ok === false);
+    const ok = !failsStrictly && !isRefused && issuers.every((status) => !status.lastError);
 
     const trustsNobody = !flags.offline && issuers.length === 0;
     const lines = (): string[] => [
@@ -49,8 +52,9 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
       ...warnings.map(({ place, detail }) => `${paint("yellow", "warn")}  ${visible(place)}: ${visible(detail)}`),
       ...unchecked.map((place) => paint("dim", `skip  ${visible(place)}: its variable or file is not here`)),
       ...issuers.flatMap(keyStatusLines),
+      ...(signIn ? signInLines(signIn) : []),
     ];
-    print({ ok, issuers, warnings, ...(flags.offline && { unchecked }) }, lines, flags);
+    print({ ok, issuers, warnings, signIn, ...(flags.offline && { unchecked }) }, lines, flags);
     if (failsStrictly) return 2;
     return ok ? 0 : 1;
   },

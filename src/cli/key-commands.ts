@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { existsSync, writeFileSync } from "node:fs";
 import { parseDuration } from "../io/duration.ts";
 import { readJsonFile } from "../io/json-text.ts";
@@ -21,6 +22,8 @@ const SIGN_FLAGS = {
   "expires-in": { type: "string" },
   "no-exp": { type: "boolean" },
 } as const;
+
+const KEYGEN_FLAGS = { alg: { type: "string" }, out: { type: "string" }, secret: { type: "boolean" } } as const;
 
 type Claims = Record<string, unknown>;
 
@@ -83,15 +86,22 @@ Example:\n  jotgate sign '{"sub":"alice"}' --key key.json --issuer me --audience
 };
 
 export const keygenCommand: Command = {
-  summary: "make a signing key",
+  summary: "make a signing key, or a secret",
   help: `jotgate keygen [options]
 
 Prints a private JWK on one line, ready for a secret or a variable.
 
   --alg NAME              ES256 by default; one of ${ALGORITHMS.join(", ")}
-  --out NAME              write NAME.json (private) and NAME.pub.json in place of printing`,
+  --out NAME              write NAME.json (private) and NAME.pub.json in place of printing
+  --secret                print a random secret in place of a key, for signIn.secret or adminKey`,
   async run(args) {
-    const { flags, operands } = parseCommandLine(args, { alg: { type: "string" }, out: { type: "string" } });
+    const { flags, operands } = parseCommandLine(args, KEYGEN_FLAGS);
+    if (flags.secret) {
+      if (flags.alg || flags.out || operands.length > 0)
+        throw misuse("--secret takes nothing else. It prints one line.");
+      process.stdout.write(`${randomBytes(32).toString("hex")}\n`);
+      return 0;
+    }
     const { alg = "ES256", out } = flags;
     if (!isAlgorithm(alg) || operands.length > 0) throw misuse(`--alg takes one of ${ALGORITHMS.join(", ")}.`);
     const { privateKey, publicKey } = await generateKey(alg);

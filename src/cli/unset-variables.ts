@@ -7,8 +7,14 @@ import { readSettingFile } from "../platforms/node/setting-file.ts";
 type Document = Record<string, unknown>;
 
 /** Takes out the smallest part that compiles alone. A stand-in keeps the other entries' places in messages. */
-function leaveOut(document: Document, [section, index]: unknown[]): void {
+function leaveOut(document: Document, [section, index, , member]: unknown[]): void {
   const part = document[section as string];
+  // The addresses to register are wanted before the provider has given an id and a secret.
+  if (section === "signIn" && (member === "clientId" || member === "clientSecret")) return;
+  if (section === "signIn" && index === "secret") {
+    document.signIn &&= { ...document.signIn, secret: crypto.randomUUID() };
+    return;
+  }
   if (section === "issuers" && Array.isArray(part)) {
     part[index as number] = { issuer: `https://unchecked.invalid/${index}`, audience: false };
   } else if (section === "routes" && Array.isArray(part)) part[index as number] = { path: `/unchecked/${index}` };
@@ -19,8 +25,10 @@ function leaveOut(document: Document, [section, index]: unknown[]): void {
 /** A route may name an entry, or need the proxy, that was left out. */
 function dropReferences(document: Document, sections: unknown[]): void {
   const lacksEntries = sections.includes("issuers") || sections.includes("signing");
+  if (sections.includes("issuers") || sections.includes("publicUrl")) document.signIn = undefined;
   for (const { demands, route } of demandsIn((document.routes ?? []) as RouteConfig[])) {
     if (sections.includes("proxy")) Object.assign(route, { origin: undefined, proxy: undefined });
+    if (sections.length > 0 && !document.signIn) route.signIn = undefined;
     // Something else must stand in, because an alternative that asks for nothing is refused.
     if (lacksEntries && demands.issuers) Object.assign(demands, { issuers: undefined, scopes: ["unchecked"] });
   }

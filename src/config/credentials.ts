@@ -33,6 +33,7 @@ function credentialsIn(settings: Settings): Credential[] {
   return [
     ...(settings.issuers ?? []).flatMap((entry, index) => membersOf(entry, "secret", ["issuers", index])),
     ...membersOf(settings.signing, "secret", ["signing"]),
+    ...membersOf(settings.signIn, "secret", ["signIn"]),
     ...membersOf(settings, "adminKey", []),
   ];
 }
@@ -73,6 +74,9 @@ function ownSecretsIn(settings: Settings): Credential[] {
       ["clientSecret", "bearer"].flatMap((name) =>
         membersOf(entry.introspection, name, ["issuers", at, "introspection"]),
       ),
+    ),
+    ...(settings.signIn?.clients ?? []).flatMap((client, at) =>
+      membersOf(client, "clientSecret", ["signIn", "clients", at]),
     ),
     ...sendingIn(settings).flatMap(({ sending: { headers = {}, credentials }, steps }) => [
       ...membersOf(credentials || undefined, "clientSecret", [...steps, "credentials"]),

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { deferred, list, matching, object, record, text } from "../io/schema.ts";
+import { deferred, flag, list, matching, object, record, text } from "../io/schema.ts";
 import { requirementEntries } from "./condition-schema.ts";
 import { originUrl, routeProxy, type SendingConfig } from "./proxy-schema.ts";
 
@@ -34,6 +34,8 @@ export const route = deferred(() =>
     proxy: v.optional(routeProxy),
     /** Where a browser is sent in place of a 401. {url} stands for the path and query that it asked for. */
     loginUrl: v.optional(text),
+    /** false takes tokens only: a browser's session does not count here, and nobody is sent to sign in. */
+    signIn: flag,
   }),
 );
 

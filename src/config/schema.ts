@@ -24,6 +24,7 @@ import { proxy } from "./proxy-schema.ts";
 import { resourceSchema } from "./resource-schema.ts";
 import { revocationSchema } from "./revocation-schema.ts";
 import { route } from "./route-schema.ts";
+import { publicUrls, signInSchema } from "./sign-in-schema.ts";
 
 const keyCache = deferred(() =>
   object({
@@ -172,6 +173,10 @@ export const configEntries = {
   ),
   /** Protects an origin. jotgate's own routes move under /.jotgate. */
   proxy: v.optional(proxy),
+  /** The address at which clients reach this deployment, or a list of them. For signIn and DPoP. */
+  publicUrl: v.optional(publicUrls),
+  /** Signs browsers in at a provider, and keeps their sessions in a cookie. */
+  signIn: v.optional(signInSchema),
   /** Lets pages of other sites call. */
   cors: v.optional(cors),
   /** Lets this deployment issue tokens of its own. */
@@ -241,7 +246,7 @@ export type Config = WithEnv<v.InferInput<typeof configSchema>>;
 export type ImportedConfig = {
   [Name in keyof Config]?: Name extends "issuers" | "routes" | "token"
     ? object[]
-    : Name extends "signing" | "revocation"
+    : Name extends "signing" | "revocation" | "signIn"
       ? object | Config[Name]
       : Config[Name];
 };

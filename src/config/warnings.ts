@@ -48,6 +48,8 @@ const LIFETIMES: readonly unknown[] = [
   "expiresIn",
   "maxSession",
   "maxLifetime",
+  "session",
+  "renew",
 ];
 
 function* valuesIn(value: unknown, steps: Step[]): Generator<[value: unknown, steps: Step[]]> {
@@ -76,7 +78,7 @@ function valueWarning(value: unknown, steps: Step[], isEncoded: boolean): string
     return `Durations are seconds, so ${effect}. If you meant milliseconds, divide by 1000.`;
   }
   const isCredential = !isCondition && (name === "adminKey" || steps.includes("secret"));
-  const isTrust = steps[0] === "issuers" || steps[0] === "signing";
+  const isTrust = steps[0] === "issuers" || steps[0] === "signing" || steps[0] === "signIn";
   const isCompared = isTrust && !isCondition && !steps.includes("keys") && name !== "name";
   if (typeof value === "string" && isCompared && value !== value.trim() && !isEncoded) return STRAY_SPACE;
   if (typeof value !== "string" || isCredential) return undefined;

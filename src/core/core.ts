@@ -22,12 +22,14 @@ import { PROBLEMS } from "../observe/samples.ts";
 import type { Tracer } from "../observe/span.ts";
 import type { RevocationLog } from "../revoke/log.ts";
 import { OwnKeys } from "../sign/own-keys.ts";
+import { compileSignIn, type SignIn } from "../sign-in/step.ts";
 import { memoryRevocations } from "../stores/memory/revocation-log.ts";
 import type { SignatureBackend } from "../verify/backend.ts";
 import { Engine } from "../verify/engine.ts";
 import { compileIssuers, type Issuers } from "../verify/issuers.ts";
 import { createKeyAdmin, type KeyAdmin, type KeyStatus } from "../verify/key-health.ts";
 import { type OtherForms, otherFormsOf } from "../verify/other-forms.ts";
+import { DEFAULT_TOKEN_CACHE } from "../verify/token-cache.ts";
 import { checkOptions } from "./option-checks.ts";
 import { type LoadRevocations, startRevocations } from "./revocation.ts";
 import { WarningLog } from "./warning-log.ts";
@@ -95,13 +97,12 @@ export interface Core extends Policy, Watching {
   keys: KeyAdmin;
   ownKeys: OwnKeys | undefined;
   revocations: LoadRevocations | undefined;
+  signIn: SignIn | undefined;
   logLimit: LogLimit;
   warnings: ConfigWarning[];
   /** For a mistake that only a front, or a request, can show. */
   warn: Warn;
 }
-
-const DEFAULT_TOKEN_CACHE = 10_000;
 
 export function logOf(options: Options, platform?: Platform): Log {
   return harmless(typeof options.log === "function" ? options.log : (platform?.log ?? consoleLog));
@@ -187,7 +188,19 @@ export function createCore(
   const parts = { settings, options, platform, env, engine, log: unlimited, logLimit, warn };
   const watching = startWatching(parts, previous?.counters);
   const recordStep = watching.observer.step;
-  const policy = compilePolicy(settings, { routes, engine, sha256, recordStep, warn, previous });
+  const throws = options.refusals === "throw" && platform.canThrow === true;
+  const signIn =
+    settings.signIn &&
+    compileSignIn({ settings, engine, routes, outbound: keyContext, revocations, sha256, warn, throws });
+  const policy = compilePolicy(settings, {
+    routes,
+    engine,
+    sha256,
+    recordStep,
+    signInStep: signIn?.step,
+    warn,
+    previous,
+  });
   warnOfSettings(settings, warn);
   warnOfRoutes(routes, warn);
   if (policy.origins) warnOfPrefixes(settings, policy.origins, warn);
@@ -205,6 +218,7 @@ export function createCore(
     keys: createKeyAdmin(issuers),
     ownKeys,
     revocations,
+    signIn,
     logLimit,
     warnings: warnings.all,
     warn,

@@ -51,6 +51,8 @@ export interface Refused extends Findings {
   challenge?: string;
   /** Where a front that can redirect sends the caller instead. */
   login?: string;
+  /** For a person to read, in place of the problem document. */
+  page?: Pick<Answer, "headers" | "body">;
 }
 
 /** The request is one that we answer ourselves, such as a preflight. */

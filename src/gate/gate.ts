@@ -7,7 +7,7 @@ import type { TokenLocations } from "./credentials/locations.ts";
 import type { Decision } from "./decision.ts";
 import type { GateRequest } from "./request.ts";
 import { needsToken, type Routes } from "./routes/routes.ts";
-import { Hearing, type Step } from "./step.ts";
+import { Hearing, type Soon, type Step } from "./step.ts";
 
 interface GateParts {
   routes: Routes;
@@ -15,9 +15,6 @@ interface GateParts {
   engine: Engine;
   steps: readonly Step[];
 }
-
-/** On workerd a promise costs more than the checks do, so there is one only where something waits. */
-type Soon<T> = T | Promise<T>;
 
 /** The order of a decision. Every front turns its request into a GateRequest, asks `decide`, and carries out the answer. */
 export class Gate {
@@ -54,7 +51,16 @@ export class Gate {
     const tokens = locations.find(hearing.request);
     if (tokens.length === 1) return this.#verify(hearing, tokens[0] as string);
     if (tokens.length > 1) return firstAccepted(tokens, async (token) => this.#verify(hearing, token));
-    if (matches.some(needsToken)) throw locations.missing(hearing.request);
+    hearing.isTokenless = true;
+    const known = steps.find((step) => step.onNoToken)?.onNoToken?.(hearing);
+    return known instanceof Promise
+      ? known.then((late) => this.#withoutToken(hearing, late))
+      : this.#withoutToken(hearing, known);
+  }
+
+  #withoutToken(hearing: Hearing, known: Verified | undefined): Soon<Decision> {
+    if (known) return this.#admit(hearing, known, undefined);
+    if (hearing.matches.some(needsToken)) throw this.#parts.locations.missing(hearing.request);
     return hearing.allow();
   }
 
@@ -66,7 +72,7 @@ export class Gate {
   }
 
   /** For a token that is good in itself. After a step that waits, it goes on `from` the next. */
-  #admit(hearing: Hearing, verified: Verified, token: string, from = 0): Soon<Decision> {
+  #admit(hearing: Hearing, verified: Verified, token: string | undefined, from = 0): Soon<Decision> {
     const { steps } = this.#parts;
     hearing.verified = verified;
     for (let at = from; at < steps.length; at++) {

@@ -24,6 +24,8 @@ interface PolicyParts {
   sha256: Sha256;
   /** Sees every request first, and its decision. */
   recordStep: Step;
+  /** Set with `signIn`, which builds on the gate. */
+  signInStep?(cors: Cors | undefined, locations: TokenLocations): Step;
   warn: Warn;
   /** The policy that this one replaces. */
   previous?: Pick<Policy, "dpop">;
@@ -48,7 +50,7 @@ export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
   const locations = new TokenLocations(settings.token, specs, settings.cors !== undefined);
   const resource = settings.resource && new Resource(settings.resource, engine.issuers.all);
   const dpopMode = dpopModeOf(specs);
-  const dpop = dpopMode && new Dpop(engine.now, sha256, settings.resource?.url, previous?.dpop);
+  const dpop = dpopMode && new Dpop(engine.now, sha256, settings, previous?.dpop);
   const origins = settings.proxy && new Origins(settings.proxy, settings.routes);
   const forwarding = new Forwarding(settings, locations, origins?.all);
   const cors = settings.cors && new Cors(settings.cors);
@@ -61,6 +63,7 @@ export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
     origins && origins.all.length > 1 && originStep(origins),
     resource && metadataStep(resource),
     cors && corsStep(cors),
+    parts.signInStep?.(cors, locations),
     dpop && dpopStep(dpop),
     routes.haveTools && toolStep,
     ...nearMissSteps(routes, warn),

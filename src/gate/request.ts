@@ -34,6 +34,8 @@ export interface GateRequest {
   readBody?(limit: number): Promise<Uint8Array | undefined>;
   /** Set where the front can only pass on a preflight, or a request for the metadata, and not answer it. */
   passesPreflights?: boolean;
+  /** Set where the front can only allow or deny. */
+  cannotRedirect?: boolean;
   background?: Background;
   /** The caller's, as far as this front can tell. */
   clientAddress?(): string | null | undefined;
@@ -42,6 +44,9 @@ export interface GateRequest {
   /** What is kept for the record of its decision. Only `observe/` looks inside. */
   trail?: object;
 }
+
+/** Where sign-in's routes live, and all of ours when every other path is the origin's. */
+export const OWN_PREFIX = "/.jotgate";
 
 export const REQUEST_ID = "x-request-id";
 

@@ -5,16 +5,21 @@ import type { GateRequest } from "./request.ts";
 import { rulesFor } from "./routes/request-rules.ts";
 import type { Routes, RuleMatch } from "./routes/routes.ts";
 
+/** On workerd a promise costs more than the checks do, so there is one only where something waits. */
+export type Soon<T> = T | Promise<T>;
+
 /** One feature's part in a decision. The gate calls each member on every step that has it, in the list's order. */
 export interface Step {
   /** Before any token is looked for. A decision ends the hearing, and a throw refuses the request. */
-  onRequest?(hearing: Hearing): Decision | undefined;
+  onRequest?(hearing: Hearing): Soon<Decision> | undefined;
+  /** For a request that has no token. The first step with this member may know the caller by other means. */
+  onNoToken?(hearing: Hearing): Soon<Verified | undefined>;
   /** For a token that is good in itself, before its routes' conditions. Throws to refuse. Gives a promise only if it waits. */
-  onToken?(hearing: Hearing, verified: Verified, token: string): Promise<void> | undefined;
+  onToken?(hearing: Hearing, verified: Verified, token: string | undefined): Promise<void> | undefined;
   /** Whether `onToken` would pass this token on every request. A step that has `onToken` and not this is taken not to. */
   passesEverywhere?(verified: Verified): boolean;
   /** For a request that passes with a token. It may add to the decision. */
-  onAllow?(hearing: Hearing, allowed: Allowed, verified: Verified, token: string): void;
+  onAllow?(hearing: Hearing, allowed: Allowed, verified: Verified, token: string | undefined): void;
   /** It may add to the refusal, or give another decision in its place, which later steps do not see. */
   onRefusal?(hearing: Hearing, refused: Refused): Decision | undefined;
   /** Once the decision stands, whatever it is. It may add headers to it, and must not throw. */
@@ -28,11 +33,13 @@ export class Hearing {
   matches: RuleMatch[] = [];
   /** Set once a token is known to be good in itself. */
   verified: Verified | undefined;
+  /** Set once a token has been looked for, and there is none. */
+  isTokenless = false;
   origin: Origin | undefined;
   tool: string | undefined;
   /** A refusal that was set aside. It is `reported` if the route itself would have refused. */
   waived: { error: JotgateError; isReported: boolean } | undefined;
-  /** Set while a refusal could not be waived, because the request would have nowhere to go. */
+  /** Set while a refusal could not be waived, because the request would have nowhere to go, or is to come back. */
   isBinding = false;
   readonly #routes: Routes;
 

@@ -3,6 +3,7 @@ import { Hono as TinyHono } from "hono/tiny";
 import { asJotgateError, JotgateError } from "../base/errors.ts";
 import type { Core } from "../core/core.ts";
 import { type HeaderPairs, notAPath, splitTarget } from "../gate/request.ts";
+import { readLimited } from "../io/bytes.ts";
 import { requireAdmin } from "./api/admin.ts";
 import { operationEndpoints } from "./api/operation-endpoints.ts";
 import { revocationEndpoints } from "./api/revocation-endpoints.ts";
@@ -10,7 +11,7 @@ import { serviceEndpoints } from "./api/service-endpoints.ts";
 import { signingEndpoints } from "./api/signing-endpoints.ts";
 import { tokenEndpoints } from "./api/token-endpoints.ts";
 import { type Endpoint, PROXY_PREFIX } from "./endpoint.ts";
-import { applyCors, type Incoming, type RequestContext, toIncoming, urlTarget } from "./exchange.ts";
+import { answerInstead, applyCors, type Incoming, type RequestContext, toIncoming, urlTarget } from "./exchange.ts";
 import { forwardAuthEndpoints } from "./forward-auth.ts";
 import type { Host } from "./host.ts";
 import { hasAdminRoutes } from "./metrics.ts";
@@ -36,6 +37,15 @@ function serveEndpoint({ cors, settings, observer }: Core, { methods, admin, han
     applyCors(cors, request, response.headers);
     for (const [name, value] of observer.answerHeaders(request)) response.headers.set(name, value);
     return response;
+  };
+}
+
+/** The gate answers these itself, as it does in a middleware. */
+function signInRoute({ gate }: Core): Handle {
+  return async (request) => {
+    request.readBody = (limit) => readLimited(request.raw, limit);
+    const decision = await gate.decide(request);
+    return decision.outcome === "allow" ? noSuchRoute(request) : answerInstead(decision);
   };
 }
 
@@ -91,6 +101,10 @@ export function buildApp(core: Core, host: Host): Hono {
     const path = prefix && endpoint.path === "/" ? prefix : prefix + endpoint.path;
     ownPaths.add(path);
     app.all(path, answering(handle, endpoint.methods));
+  }
+  for (const path of core.signIn?.paths ?? []) {
+    ownPaths.add(path);
+    app.all(path, answering(noCheckAt("", signInRoute(core))));
   }
   if (settings.proxy) {
     app.all(`${prefix}/*`, answering(noCheckAt("", noSuchRoute)));

@@ -1,3 +1,4 @@
+import { OWN_PREFIX } from "../gate/request.ts";
 import type { Incoming } from "./exchange.ts";
 
 export interface Endpoint {
@@ -14,4 +15,4 @@ export const GET = ["GET", "HEAD"];
 export const POST = ["POST"];
 
 /** Where our own routes live when every other path is the origin's. */
-export const PROXY_PREFIX = "/.jotgate";
+export const PROXY_PREFIX = OWN_PREFIX;

@@ -1,6 +1,7 @@
 import { JotgateError } from "../base/errors.ts";
 import type { Core } from "../core/core.ts";
-import { type Decision, requireRefusal } from "../gate/decision.ts";
+import { type Decision, type Refused, requireRefusal } from "../gate/decision.ts";
+import { theirCookies } from "../gate/forwarding/own-cookies.ts";
 import type { Policy } from "../gate/policy.ts";
 import {
   foldHeaderName,
@@ -82,14 +83,26 @@ function removalsForEnvoy(policy: Policy, request: GateRequest, identity: Header
   return [...removed].join(", ");
 }
 
+/** nginx would turn a redirect into a 500. Under `signIn` its config reads the address out of the 401. */
+function forNginx({ login, ...refused }: Refused, { signIn }: Core): Refused {
+  return login && signIn ? { ...refused, headers: [...refused.headers, ["location", login]] } : refused;
+}
+
+/**
+ * nginx cannot take some cookies out of a header. Beside the proxy a page could ask this route itself, and read its
+ * HttpOnly cookies in the answer, so the check must then have a header that no script can send.
+ */
+function cookiesForOrigin({ header }: Incoming, { settings }: Core): string {
+  return settings.proxy && !header("sec-jotgate-cookies") ? "" : theirCookies(header("cookie") ?? "");
+}
+
 export function forwardAuthEndpoints(policy: Core, misdirection: Misdirection): Endpoint[] {
   let template: Response | undefined;
 
   function answer(check: Incoming, request: GateRequest, decision: Decision, gateway: Gateway): Response {
     if (decision.outcome !== "allow") {
       const refused = requireRefusal(decision);
-      // nginx would turn a redirect into a 500.
-      return answerInstead(gateway === "nginx" ? { ...refused, login: undefined } : refused);
+      return answerInstead(gateway === "nginx" ? forNginx(refused, policy) : refused);
     }
     misdirection.atCheck(`/auth/${gateway}`, check, request);
     policy.observer.end(request);
@@ -99,6 +112,8 @@ export function forwardAuthEndpoints(policy: Core, misdirection: Misdirection): 
     template ??= new Response(null, { headers: { "cache-control": "no-store" } });
     const response = new Response(null, template);
     for (const [name, value] of identity) response.headers.set(name, value);
+    const cookies = gateway === "nginx" && policy.signIn && cookiesForOrigin(check, policy);
+    if (cookies) response.headers.set("cookie", cookies);
     if (removals) response.headers.set("x-envoy-auth-headers-to-remove", removals);
     return response;
   }

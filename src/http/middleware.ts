@@ -49,7 +49,7 @@ export function createMiddleware<Claims>(
     lookAtServer?.(context.env);
     if (!hasSeenMount && checker.policy) {
       hasSeenMount = true;
-      warnOfHonoMount(context.req, checker.policy.routes, checker.warn);
+      warnOfHonoMount(context.req, checker.policy);
     }
     if (!result.ok) return result.response;
     if (result.payload) context.set("jwtPayload", result.payload);

@@ -20,6 +20,8 @@ const TITLES: Record<number, string> = {
   504: "Gateway Timeout",
 };
 
+const PROBLEM_TYPE: HeaderPairs[0] = ["content-type", "application/problem+json"];
+
 /** For a request whose fields are at fault, so that a client need not read their names out of `detail`. */
 function fieldFaults(error: JotgateError): object[] | undefined {
   const placed = error.code === "request_invalid" ? faultsIn(error).filter(({ place }) => place) : [];
@@ -29,7 +31,7 @@ function fieldFaults(error: JotgateError): object[] | undefined {
 /** The one place where an error becomes an answer (RFC 9457), or with `login` a redirect. */
 export function problemOf(
   error: JotgateError,
-  { login, challenge, headers: more = [] }: Partial<Refused> = {},
+  { login, page, challenge, headers: more = [] }: Partial<Refused> = {},
 ): Answer {
   const { status, code, message: detail } = error;
   if (login)
@@ -38,7 +40,7 @@ export function problemOf(
       headers: [["location", login], ["cache-control", "no-store"], ["x-jotgate-error", code], ...more],
     };
   const headers: HeaderPairs = [
-    ["content-type", "application/problem+json"],
+    ...(page?.headers ?? [PROBLEM_TYPE]),
     ["cache-control", "no-store"],
     ["x-content-type-options", "nosniff"],
     // For gateways that drop the body, and for AWS fronts that rename WWW-Authenticate.
@@ -50,20 +52,23 @@ export function problemOf(
   return {
     status,
     headers,
-    body: JSON.stringify({
-      type: "about:blank",
-      title: TITLES[status],
-      status,
-      code,
-      detail,
-      faults: fieldFaults(error),
-    }),
+    body:
+      page?.body ??
+      JSON.stringify({
+        type: "about:blank",
+        title: TITLES[status],
+        status,
+        code,
+        detail,
+        faults: fieldFaults(error),
+      }),
   };
 }
 
-/** No name occurs twice in our own answers, and both workerd and Node take an object faster than a list. */
+/** Both workerd and Node take an object faster than a list, and only Set-Cookie occurs twice in our own answers. */
 export function toResponse({ status, headers, body }: Answer): Response {
-  return new Response(body, { status, headers: Object.fromEntries(headers) });
+  const byName = Object.fromEntries(headers);
+  return new Response(body, { status, headers: "set-cookie" in byName ? headers : byName });
 }
 
 export function problemResponse(error: JotgateError, headers?: HeaderPairs): Response {

@@ -12,7 +12,7 @@ import type { JwtPayload } from "../token/decode.ts";
 import { toPlain } from "../token/json.ts";
 import { answerInstead, type Incoming, type RequestContext, toIncoming } from "./exchange.ts";
 import { metricsInApp } from "./metrics.ts";
-import { answerOf, problemResponse, toResponse } from "./problem.ts";
+import { problemResponse, toResponse } from "./problem.ts";
 import { toRefusal } from "./refusal-error.ts";
 
 export type GateResult<Claims = JwtPayload> =
@@ -88,7 +88,7 @@ export class RequestChecker {
   readonly warn: Warn = (place, detail) => this.#core?.warn(place, detail);
 
   /** There once a request has passed. */
-  get policy(): Policy | undefined {
+  get policy(): Core | undefined {
     return this.#core;
   }
 
@@ -101,7 +101,7 @@ export class RequestChecker {
     }
     const policy = this.#core;
     const incoming = toIncoming(context, this.#options);
-    if (policy.routes.haveTools) incoming.readBody = (limit) => readCopy(incoming.raw, limit);
+    if (policy.routes.haveTools || policy.signIn) incoming.readBody = (limit) => readCopy(incoming.raw, limit);
     // Hono's adapter for Node passes the request that it came from.
     const socket = (context.env as NodeBindings | undefined)?.incoming?.socket;
     if (socket) incoming.clientAddress = () => socket.remoteAddress;
@@ -109,7 +109,7 @@ export class RequestChecker {
     if (scraped) return { ok: false, response: toResponse(await scraped) };
     const decision = await policy.gate.decide(incoming);
     if (decision.outcome !== "allow") {
-      const refusal = this.#throws && decision.outcome === "refuse" && toRefusal(decision.error, answerOf(decision));
+      const refusal = this.#throws && decision.outcome === "refuse" && toRefusal(decision);
       if (refusal) throw refusal;
       const response = answerInstead(decision);
       return { ok: false, response, ...(decision.outcome === "refuse" && { error: decision.error }) };

@@ -38,7 +38,7 @@ interface Trail {
 const THREW = "It threw, so it has missed a decision. No answer was changed.";
 
 function verdictOf({ waived, verified }: Hearing, decision: Decision, ms: number): Verdict {
-  if (decision.outcome === "answer") return { outcome: "anonymous", ms };
+  if (decision.outcome === "answer") return { outcome: verified ? "allow" : "anonymous", verified, ms };
   const { route, tool } = decision;
   if (decision.outcome === "refuse") return { outcome: "refuse", error: decision.error, verified, route, tool, ms };
   if (waived?.isReported) return { outcome: "would_refuse", error: waived.error, verified, route, tool, ms };

@@ -20,6 +20,7 @@ export const PROBLEMS: readonly string[] = [
   "store_failed",
   "introspection_failed",
   "credentials_failed",
+  "renewal_failed",
   "revocations_failed",
   "revocations_stale",
   "revocations_lost",

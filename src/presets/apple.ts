@@ -7,6 +7,7 @@ export const apple = definePreset({
     /** Your app's bundle id, or the Services ID on the web. */
     clientId: names,
   }),
+  signIn: { isPublic: true, isBare: true },
   entries: ({ clientId }) => [
     {
       issuer: "https://appleid.apple.com",

@@ -16,6 +16,7 @@ export const auth0 = definePreset({
     typ: optionalNames,
   }),
   hasOpenSignUp: true,
+  signIn: {},
   entries: ({ domain, audience, clientId, typ }) =>
     toList(domain).map((name) => ({
       issuer: `https://${name}/`,

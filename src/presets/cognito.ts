@@ -15,6 +15,7 @@ export const cognito = definePreset({
     tokenUse: v.optional(oneOrMany(tokenKind)),
   }),
   hasOpenSignUp: true,
+  signIn: { idClaims: () => ({ ".token_use": "id" }), logoutParameter: "logout_uri" },
   entries: ({ userPoolId, clientId, tokenUse = "access" }) =>
     ["cognito-idp", "issuer-cognito-idp"].map((service) => {
       const issuer = `https://${service}.${awsHost(userPoolId.split("_")[0] as string)}/${userPoolId}`;

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { matching, oneOrMany, wholeNumber } from "../io/schema.ts";
 import { toList } from "../token/json.ts";
 import { ABSENT, PRESENT } from "./checks.ts";
+import type { IssuerSpec } from "./entry.ts";
 import { definePreset, names, refuseConfig, tokenKind } from "./preset.ts";
 
 const tenantId = matching(/^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/, "a tenant's GUID in lower case");
@@ -12,6 +13,17 @@ function hostsOf(cloud: string, tenant: string): { login: string; sts?: string }
   if (cloud === "china") return { login: "login.partner.microsoftonline.cn", sts: "sts.chinacloudapi.cn" };
   if (cloud === "external") return { login: `${tenant}.ciamlogin.com` };
   return { login: "login.microsoftonline.com", sts: "sts.windows.net" };
+}
+
+/** The newest version's: the tenant's own, or "common" for several. */
+function sharedIssuer(specs: readonly IssuerSpec[]): string {
+  const { tenant = "", issuer } = specs.at(-1) as IssuerSpec;
+  const isOneTenant = specs.every((spec) => spec.tenant === tenant);
+  if (!String(issuer).endsWith("/v2.0"))
+    refuseConfig('sign-in needs version 2 tokens; leave "version" out of its entry');
+  if (!isOneTenant && String(issuer).includes(".ciamlogin."))
+    refuseConfig("each External ID tenant needs a client of its own; give that tenant's issuer");
+  return isOneTenant ? String(issuer) : String(issuer).replace(`/${tenant}/`, "/common/");
 }
 
 export const entra = definePreset({
@@ -29,6 +41,7 @@ export const entra = definePreset({
     tokenUse: v.optional(tokenKind),
   }),
   joinsScp: true,
+  signIn: { idClaims: ({ tenant = "" }) => ({ ".tid": tenant, ".appid": ABSENT, ".azp": ABSENT }), sharedIssuer },
   entries({ tenantIds, audience, cloud = "public", version, tokenUse = "access" }) {
     if (cloud === "external" && version === 1) refuseConfig("External ID has version 2 tokens only");
     const tenants = toList(tenantIds);

@@ -13,6 +13,7 @@ export const google = definePreset({
     /** The verified addresses to admit. */
     email: optionalNames,
   }),
+  signIn: { isPublic: true },
   entries({ clientId, audience, hostedDomain, email, claims }) {
     const accepted = clientId ?? audience;
     if (!accepted || (clientId && audience)) {

@@ -20,6 +20,7 @@ export const keycloak = definePreset({
     tokenUse: v.optional(tokenKind),
   }),
   hasOpenSignUp: true,
+  signIn: { idClaims: () => ({ ".typ": "ID" }) },
   entries({ url, realm, audience, clientId, tokenUse, jwksUri }) {
     if (!audience && !clientId) {
       refuseConfig('"audience": false needs a clientId, or every client of the realm gets in');

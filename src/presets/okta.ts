@@ -16,6 +16,7 @@ export const okta = definePreset({
     /** Default "access". */
     tokenUse: v.optional(tokenKind),
   }),
+  signIn: { idClaims: () => ({ ".cid": ABSENT }), logoutNeedsToken: true },
   entries({ domain, server = "default", audience, clientId, tokenUse = "access" }) {
     if (!server && tokenUse === "access") {
       refuseConfig('the org server\'s access tokens cannot be verified; set "tokenUse": "id"');

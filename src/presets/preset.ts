@@ -8,6 +8,21 @@ import type { IssuerSpec, KeyFunction } from "./entry.ts";
 
 export type OptionsOf<Options extends v.ObjectEntries> = v.InferOutput<v.StrictObjectSchema<Options, undefined>>;
 
+/** How a provider departs from plain OpenID Connect when it signs a browser in. */
+export interface SignInQuirks {
+  /** What its ID tokens must have, in place of `mandatory`. */
+  idClaims?(spec: IssuerSpec): Conditions;
+  /** The issuer at which users of all these sign in. By default the first, which must then speak for them all. */
+  sharedIssuer?(specs: readonly IssuerSpec[]): string;
+  /** Anyone in the world can have an account. */
+  isPublic?: boolean;
+  /** It answers a request for any scope with a cross-site POST, and has no prompt=none. */
+  isBare?: boolean;
+  /** Its name for post_logout_redirect_uri. */
+  logoutParameter?: string;
+  logoutNeedsToken?: boolean;
+}
+
 export interface Preset<Name extends string = string, Options extends v.ObjectEntries = v.ObjectEntries> {
   name: Name;
   /** Its own options. The config adds those that every entry has. Built only for a config that uses the preset. */
@@ -18,6 +33,8 @@ export interface Preset<Name extends string = string, Options extends v.ObjectEn
   hasOpenSignUp?: boolean;
   /** Its `scp` is one string, so a condition on that draws a warning. */
   joinsScp?: boolean;
+  /** Absent where the provider signs no browsers in. */
+  signIn?: SignInQuirks;
 }
 
 export function definePreset<const Name extends string, const Options extends v.ObjectEntries>(

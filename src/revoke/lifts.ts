@@ -1,10 +1,11 @@
+import { issuersCalled } from "../verify/issuers.ts";
 import { type Entry, KINDS } from "./entry-schema.ts";
 import { isInForce } from "./expiry.ts";
 import { allRuns, type LogState } from "./log.ts";
 import { digestOf, type Kind } from "./marks.ts";
 import { type Digest, find } from "./run.ts";
 import { type Scope, scopesOf } from "./scopes.ts";
-import { issuersCalled, targetsOf, type Witness } from "./targets.ts";
+import { targetsOf, type Witness } from "./targets.ts";
 
 function digestsIn({ sha256 }: Witness, scopes: readonly Scope[], kind: Kind, value: string): Promise<Digest[]> {
   const kinds = kind === "sub" ? [kind, "subWithoutSid" as const] : [kind];

@@ -7,7 +7,7 @@ import { unwrapToken } from "../token/paste.ts";
 import { secondsIn } from "../token/time.ts";
 import { expiryIn, leewayOf } from "../verify/claim-checks.ts";
 import type { Engine } from "../verify/engine.ts";
-import type { Issuer } from "../verify/issuers.ts";
+import { type Issuer, issuersCalled } from "../verify/issuers.ts";
 import type { Verified } from "../verify/token-cache.ts";
 import { opaqueSource, type TokenSource } from "../verify/token-source.ts";
 import { type Entry, KINDS } from "./entry-schema.ts";
@@ -40,12 +40,6 @@ const WHOLE_TOKEN = /^eyJ[\w=-]+\.[\w=-]*\./;
 
 function refuse(place: string, problem: string): never {
   throw faultsError("request_invalid", [{ place, problem }]);
-}
-
-/** By an entry's name, or else by one `iss`. */
-export function issuersCalled(all: readonly Issuer[], name: string): Issuer[] {
-  const named = all.filter((issuer) => issuer.name === name);
-  return named.length > 0 ? named : all.filter(({ spec }) => spec.issuer === name);
 }
 
 /** Any spelling of an issuer means them all. */

@@ -104,3 +104,9 @@ export function compileIssuers(
   attemptAll(configs.map((config, index) => () => add(config, `config.issuers[${index}]`)));
   return { all, byIss, relaysByIss, sources };
 }
+
+/** By an entry's name, or else by one `iss`. */
+export function issuersCalled(all: readonly Issuer[], name: string): Issuer[] {
+  const named = all.filter((issuer) => issuer.name === name);
+  return named.length > 0 ? named : all.filter(({ spec }) => spec.issuer === name);
+}

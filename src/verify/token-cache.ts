@@ -15,6 +15,8 @@ export interface Verified extends TokenContent {
   issuer: Issuer;
   /** Set while revocation is on. */
   standing?: Standing;
+  /** Set for a browser's session, which is no token. */
+  isSession?: true;
 }
 
 interface Entry<Basis> {
@@ -24,6 +26,8 @@ interface Entry<Basis> {
   basis: Basis;
   bytes: number;
 }
+
+export const DEFAULT_TOKEN_CACHE = 10_000;
 
 const MAX_BYTES = 16_000_000;
 const ENTRY_BYTES = 256;
@@ -79,7 +83,8 @@ export class TokenCache<Basis> {
     const bytes =
       ENTRY_BYTES +
       (verified.standing ? STANDING_BYTES : 0) +
-      own.length +
+      // A session also keeps the text that its cookie held.
+      own.length * (verified.isSession ? 3 : 1) +
       weigh(verified.header) +
       weigh(verified.payload);
     this.#entries.set(slotOf(own), { token: own, verified, basis, bytes });

@@ -11,6 +11,7 @@ import { CONFIG_MISTAKES } from "./config.js";
 import { DEPLOYMENT_MISTAKES } from "./deployments.js";
 import { createKit } from "./kit.js";
 import { PROXY_DEPLOYMENT_MISTAKES, PROXY_MISTAKES } from "./proxy.js";
+import { SIGN_IN_DEPLOYMENT_MISTAKES, SIGN_IN_MISTAKES } from "./sign-in.js";
 
 async function outcomeOf({ tries }, given, platform) {
   const kit = createKit(platform);
@@ -43,12 +44,14 @@ function catches(rows, platform) {
   });
 }
 
-catches([...CONFIG_MISTAKES, ...CODE_MISTAKES, ...APP_MISTAKES, ...PROXY_MISTAKES]);
+catches([...CONFIG_MISTAKES, ...CODE_MISTAKES, ...APP_MISTAKES, ...PROXY_MISTAKES, ...SIGN_IN_MISTAKES]);
 
 for (const on of [onPlatforms, onServer]) {
   on((platform) =>
     catches(
-      [...DEPLOYMENT_MISTAKES, ...PROXY_DEPLOYMENT_MISTAKES].filter(({ where }) => where?.(platform) ?? true),
+      [...DEPLOYMENT_MISTAKES, ...PROXY_DEPLOYMENT_MISTAKES, ...SIGN_IN_DEPLOYMENT_MISTAKES].filter(
+        ({ where }) => where?.(platform) ?? true,
+      ),
       platform,
     ),
   );

@@ -6,11 +6,11 @@ import { eventually, startProcess } from "./process.js";
 export const OWN_COMMAND = [process.execPath, resolve("dist/cli/main.js")];
 
 /** The real command, on a free port. */
-export async function startServe(folder, config, { command = OWN_COMMAND, flags = [], env } = {}) {
+export async function startServe(folder, config, { command = OWN_COMMAND, flags = [], env, port = 0 } = {}) {
   const file = join(folder, `${crypto.randomUUID()}.json`);
   writeFileSync(file, JSON.stringify(config));
   const [program, ...args] = command;
-  const running = startProcess(program, [...args, "serve", "--config", file, "--port", "0", ...flags], {
+  const running = startProcess(program, [...args, "serve", "--config", file, "--port", String(port), ...flags], {
     cwd: folder,
     env,
   });

@@ -44,6 +44,10 @@ export class Cors {
     return this.#config.origins.some((allowed) => fits(origin, allowed)) ? origin : undefined;
   }
 
+  takesCookiesFrom(request: Asking): boolean {
+    return this.#config.credentials === true && this.#allowedOrigin(request) !== undefined;
+  }
+
   /** An OPTIONS request that lacks either header, or comes from another site, is judged like any other. */
   isPreflight(request: Asking): boolean {
     return (

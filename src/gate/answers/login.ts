@@ -8,11 +8,11 @@ import type { Step } from "../step.ts";
 const MAX_RETURN_LENGTH = 3000;
 const MAX_ACCEPT_LENGTH = 1024;
 
-function asksForPage(request: GateRequest): boolean {
+export function acceptsPage(request: GateRequest): boolean {
   const accepted = request.header("accept")?.slice(0, MAX_ACCEPT_LENGTH).split(",") ?? [];
   const isHtml = (type: string): boolean =>
     /^\s*text\/html\s*(?:;|$)/i.test(type) && !/;\s*q=0(?:\.0*)?\s*(?:;|$)/i.test(type);
-  return request.method === "GET" && accepted.some(isHtml);
+  return accepted.some(isHtml);
 }
 
 function loginLocation(template: string, path: string, query: string): string {
@@ -29,15 +29,16 @@ export function loginFor(
   locations: TokenLocations,
 ): string | undefined {
   const template = matches.find((match) => needsToken(match) && match.rule.loginUrl)?.rule.loginUrl;
-  if (!template || !asksForPage(request)) return undefined;
+  if (!template || request.method !== "GET" || !acceptsPage(request)) return undefined;
   // A refused token in the query would go to the login page, and come back to be refused again.
   return loginLocation(template, request.path, locations.strip([], request.query).query);
 }
 
 export function loginStep(locations: TokenLocations): Step {
   return {
-    onRefusal({ request, matches }, refused) {
-      if (refused.error.status === 401) refused.login = loginFor(request, matches, locations);
+    onRefusal({ request, matches, isBinding }, refused) {
+      if (refused.error.status === 401 && !isBinding)
+        refused.login = loginFor(request, matches, locations) ?? refused.login;
       return undefined;
     },
   };

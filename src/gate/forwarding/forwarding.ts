@@ -6,11 +6,14 @@ import type { Allowed, Origin } from "../decision.ts";
 import { foldHeaderName, type HeaderPairs, REQUEST_ID } from "../request.ts";
 import type { Step } from "../step.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
+import { withoutOwnCookies } from "./own-cookies.ts";
 
 const AUTHORIZATION = "authorization";
 
 export const tokenStep: Step = {
-  onAllow: (_hearing, { identity }, _verified, token) => void identity.push([AUTHORIZATION, `Bearer ${token}`]),
+  onAllow(_hearing, { identity }, _verified, token) {
+    if (token) identity.push([AUTHORIZATION, `Bearer ${token}`]);
+  },
 };
 
 /** What an allowed request gains and loses on its way to the app. */
@@ -19,12 +22,19 @@ export class Forwarding {
   /** The headers that a decision may hold, in lower case. */
   readonly names: readonly string[];
   readonly stripToken: boolean;
+  /** Set where a request loses its token, or our cookies. */
+  readonly stripsCredentials: boolean;
   readonly assertionHeader: string | undefined;
   /** Folded names of the headers that only we may set. */
   readonly #ourHeaders = new Set<string>();
   readonly #locations: TokenLocations;
+  readonly #hasCookies: boolean;
 
-  constructor({ forward, proxy, signing, log }: Settings, locations: TokenLocations, origins: readonly Origin[] = []) {
+  constructor(
+    { forward, proxy, signing, log, signIn }: Settings,
+    locations: TokenLocations,
+    origins: readonly Origin[] = [],
+  ) {
     const taken = this.#ourHeaders;
     this.identity = new Identity(forward?.headers ?? {}, taken);
     this.names = [
@@ -33,6 +43,8 @@ export class Forwarding {
       ...(log?.requests ? [claimHeaderName(REQUEST_ID, "config.log.requests", taken)] : []),
     ];
     this.stripToken = forward?.stripToken === true;
+    this.#hasCookies = signIn !== undefined;
+    this.stripsCredentials = this.stripToken || this.#hasCookies;
     this.#locations = locations;
     if (proxy?.assertion) {
       if (!signing) throw configError("config.proxy.assertion", "needs config.signing, for a key to sign with");
@@ -50,7 +62,7 @@ export class Forwarding {
   }
 
   get rewritesRequests(): boolean {
-    return this.stripToken || this.#ourHeaders.size > 0;
+    return this.stripsCredentials || this.#ourHeaders.size > 0;
   }
 
   /** Whether the client's header of this name, in any spelling, is removed. */
@@ -58,10 +70,21 @@ export class Forwarding {
     return this.#ourHeaders.has(foldHeaderName(name));
   }
 
+  /** Whether `strip` may change this header. */
+  strips(name: string): boolean {
+    return (this.#hasCookies && name === "cookie") || (this.stripToken && this.#locations.readsHeader(name));
+  }
+
+  /** Without the credentials that the app is not to see. */
+  strip(given: HeaderPairs, query: string): { headers: HeaderPairs; query: string } {
+    const headers = this.#hasCookies ? withoutOwnCookies(given) : given;
+    return this.stripToken ? this.#locations.strip(headers, query) : { headers, query };
+  }
+
   /** The headers (lower-case names) and query that an allowed request goes on with. */
   rewrite(headers: HeaderPairs, query: string, { identity }: Allowed): { headers: HeaderPairs; query: string } {
     const theirs = headers.filter(([name]) => !this.isOurs(name));
-    const kept = this.stripToken ? this.#locations.strip(theirs, query) : { headers: theirs, query };
+    const kept = this.strip(theirs, query);
     return { headers: [...kept.headers, ...identity], query: kept.query };
   }
 }

@@ -22,6 +22,8 @@ export interface Rule {
   /** In one spelling. Absent where it is the proxy's own. */
   origin?: string;
   loginUrl?: string;
+  /** Set where a browser's session does not count. */
+  takesTokensOnly?: boolean;
   tools?: ToolRules;
   /** What its conditions, and its tools', read of a request beside the path. */
   reads?: readonly RequestValue[];
@@ -115,6 +117,7 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
       hasDemands: requirements.length > 0 || tools !== undefined,
       origin,
       loginUrl,
+      takesTokensOnly: route.signIn === false,
       tools,
       reads: reads.length > 0 ? reads : undefined,
     },

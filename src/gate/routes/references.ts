@@ -5,7 +5,7 @@ import { placeOf } from "../../io/validate.ts";
 import type { Issuer } from "../../verify/issuers.ts";
 
 /** Refuses routes that refer to an entry, or to a proxy, that the config does not have. */
-export function checkRouteReferences({ routes = [], proxy }: Settings, issuers: readonly Issuer[]): void {
+export function checkRouteReferences({ routes = [], proxy, signIn }: Settings, issuers: readonly Issuer[]): void {
   const faults = routes.flatMap((route, index) =>
     (["origin", "proxy"] as const)
       .filter((name) => route[name] && !proxy)
@@ -14,6 +14,10 @@ export function checkRouteReferences({ routes = [], proxy }: Settings, issuers: 
         problem: "needs config.proxy, whose origin takes all other requests",
       })),
   );
+  for (const [index, route] of routes.entries()) {
+    if (route.signIn && !signIn)
+      faults.push({ place: `config.routes[${index}].signIn`, problem: "needs config.signIn" });
+  }
   const names = new Set(issuers.map(({ name }) => name));
   for (const { demands, steps } of demandsIn(routes)) {
     for (const [index, name] of demands.issuers?.entries() ?? []) {

@@ -78,11 +78,11 @@ export class ClientHeaders {
     const goes = (name: string): boolean =>
       this.#isRemoved(name) || ours.has(name) || (name !== this.#addressHeader && listed.includes(name));
     const [remove, add]: [string[], HeaderPairs] = [names.filter(goes), [...ours]];
-    const { forwarding, locations } = this.#policy;
-    if (!forwarding.stripToken) return { remove, add, query };
+    const { forwarding } = this.#policy;
+    if (!forwarding.stripsCredentials) return { remove, add, query };
 
-    const holders = names.filter((name) => locations.readsHeader(name) && !goes(name));
-    const stripped = locations.strip(
+    const holders = names.filter((name) => forwarding.strips(name) && !goes(name));
+    const stripped = forwarding.strip(
       holders.map((name) => [name, header(name) ?? ""]),
       query,
     );

@@ -6,7 +6,7 @@ import type { CallAnswer } from "../../io/http-call.ts";
 import { whyUnreachable } from "../../io/network-fault.ts";
 import { decodeText } from "../../io/text.ts";
 import { parseKeyUrl, withoutTrailingSlash } from "../../io/url.ts";
-import { isObject, parseJson } from "../../token/json.ts";
+import { isObject, type Json, parseJson } from "../../token/json.ts";
 import { skipDamagedKeys } from "../forms/damage.ts";
 import { readKeySet, requireKeys } from "../forms/key-set.ts";
 import type { KeyLocation, KeyRecord } from "./record.ts";
@@ -53,6 +53,17 @@ async function download(
   throw failure("the provider redirected too many times");
 }
 
+/** The issuer's discovery document as it came, and where from. Nothing in it is checked. */
+export async function fetchDiscovery(
+  context: Pick<CacheContext, "call" | "terms">,
+  location: KeyLocation,
+  signal: AbortSignal,
+): Promise<{ address: string; status: number; document: Json | undefined }> {
+  const address = location.discoveryUrl ?? `${withoutTrailingSlash(location.url)}/.well-known/openid-configuration`;
+  const { status, text } = await download(context, location, address, signal);
+  return { address, status, document: parseJson(text) };
+}
+
 /** The URL that the issuer's discovery document gives as `member`. */
 export async function discover(
   context: Pick<CacheContext, "call" | "terms">,
@@ -61,13 +72,11 @@ export async function discover(
   member: keyof typeof IN_PLACE_OF = "jwks_uri",
 ): Promise<string> {
   const { url: issuer, discoveryUrl } = location;
-  const address = discoveryUrl ?? `${withoutTrailingSlash(issuer)}/.well-known/openid-configuration`;
-  const { status, text } = await download(context, location, address, signal);
+  const { address, status, document } = await fetchDiscovery(context, location, signal);
   const { name } = context.terms;
   const instead = `set ${name(IN_PLACE_OF[member])}`;
   const cure = `if the document is elsewhere, ${discoveryUrl ? "correct" : "set"} ${name("discoveryUrl")}, or ${instead}`;
   if (status !== 200) throw failure(`discovery answered HTTP ${status}${status < 500 ? `; ${cure}` : ""}`);
-  const document = parseJson(text);
   const found = isObject(document) && document[member];
   if (!isObject(document) || typeof found !== "string") throw failure(`discovery gave no ${member}; ${cure}`);
   // AD FS has a second issuer for its access tokens. An entry that waives the issuer has none to compare.

@@ -48,6 +48,8 @@ const POLICY_HAS_NO_HOST =
   "A policy names a method and a path, but no host. Keep the authorizer's cache off, or add the Host header to its identity sources.";
 const CACHE_SKIPS_VALUES =
   "A cached answer would skip the conditions on a header, the query or the subdomain. Keep the authorizer's cache off, with no identity sources, or list each of those among them.";
+const CANNOT_SIGN_IN =
+  "An authorizer cannot redirect, so it signs nobody in and renews no session: a browser without one gets a 401. Put pages behind the proxy or Lambda@Edge. Keep the authorizer's cache off, or a cached answer skips the cross-site check.";
 const GATEWAYS_OWN_KEYS = ["claims", "principalId", "integrationLatency", "jotgateError"];
 
 function parseArn(arn: string | undefined): { stageArn: string; method: string; path: string } {
@@ -161,11 +163,12 @@ export function createAuthorizer<const Given = ImportedConfig | ConfigSource>(
 ): Authorizer {
   const core = startLambda(config, options);
   const lookAtStage = core instanceof JotgateError ? undefined : watchStage(core);
+  if (!(core instanceof JotgateError) && core.signIn) core.warn("config.signIn", CANNOT_SIGN_IN);
   return (async (event: AuthorizerEvent) => {
     if (isScheduledEvent(event)) return refreshKeys(core);
     if (core instanceof JotgateError) throw core;
     if (core.routes.dependOnHost && event.methodArn) core.warn("config.routes", POLICY_HAS_NO_HOST);
-    const request = { ...requestIn(event, core), passesPreflights: true };
+    const request = { ...requestIn(event, core), passesPreflights: true, cannotRedirect: true };
     if (core.routes.readRequests && mayBeCachedWithout(event, request, core))
       core.warn("config.routes", CACHE_SKIPS_VALUES);
     lookAtStage?.(event.requestContext?.stage ?? event.methodArn?.split("/", 2)[1], request.path);

@@ -39,7 +39,7 @@ function stripQuery(policy: Policy, { message, parsedQuery }: AppRequest): void 
   message.originalUrl &&= withQuery(message.originalUrl, strip);
 }
 
-export interface AppGate extends Policy, Pick<Core, "warn" | "observer"> {
+export interface AppGate extends Policy, Pick<Core, "warn" | "observer" | "signIn"> {
   /** Changes the request in place. Only a route with `tools` looks at the body. */
   judge(request: AppRequest): Promise<AppVerdict>;
 }
@@ -79,13 +79,13 @@ export function createAppGate(config: unknown, options: Options = {}, { canThrow
     const decision = await policy.gate.decide(request);
     if (decision.outcome !== "allow") {
       const answer = answerOf(decision);
-      const refusal = throws && decision.outcome === "refuse" ? toRefusal(decision.error, answer) : undefined;
+      const refusal = throws && decision.outcome === "refuse" ? toRefusal(decision) : undefined;
       return refusal
         ? { answer: { status: answer.status, headers: Object.entries(refusal.headers) }, refusal }
         : { answer };
     }
     const headers = [...(policy.cors?.headers(request) ?? []), ...policy.observer.answerHeaders(request)];
-    if (policy.forwarding.stripToken && !(AS_SENT in message)) {
+    if (policy.forwarding.stripsCredentials && !(AS_SENT in message)) {
       // Not enumerable, so that a request which is logged whole does not show the token.
       Object.defineProperty(message, AS_SENT, { value: { headers: { ...message.headers }, query: request.query } });
     }
@@ -112,7 +112,7 @@ export interface NodeResponse {
 /** Sends our own answer, or sets our headers for the app's. Throws a refusal that is the app's to answer. */
 export function applyVerdict(verdict: AppVerdict, response: NodeResponse): void {
   for (const [name, value] of verdict.answer ? verdict.answer.headers : verdict.headers) {
-    if (name === "vary") response.appendHeader(name, value);
+    if (name === "vary" || name === "set-cookie") response.appendHeader(name, value);
     else response.setHeader(name, value);
   }
   if (!verdict.answer) return;

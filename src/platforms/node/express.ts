@@ -1,6 +1,7 @@
 import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
 import type { ImportedConfig } from "../../config/schema.ts";
 import type { Options } from "../../core/core.ts";
+import { OWN_PREFIX } from "../../gate/request.ts";
 import { warnOfMount } from "../../gate/routes/mounts.ts";
 import type { JwtPayload } from "../../token/decode.ts";
 import { applyVerdict, createAppGate, type NodeResponse } from "./app-gate.ts";
@@ -70,6 +71,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
     const placements = placementsOf(Reflect.get(request, "app") ?? {});
     const isGated = (path: string): boolean => placements.some((placement) => covers(placement, path));
     warnOfMount(appGate.routes, request.baseUrl, appGate.warn, isGated);
+    if (!isGated(OWN_PREFIX)) appGate.signIn?.warnOfMount(request.baseUrl);
   }
 
   async function passes(request: ExpressRequest, response: NodeResponse): Promise<boolean> {

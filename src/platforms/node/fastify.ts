@@ -48,6 +48,9 @@ function watchScope(app: FastifyInstance, appGate: AppGate): void {
     const isGated = (path: string): boolean =>
       scopes.some(({ prefix }) => `${path}/`.startsWith(`${withoutTrailingSlash(prefix)}/`));
     if (app.prefix) warnOfMount(appGate.routes, app.prefix, appGate.warn, isGated);
+    // Only the root's hooks run for a path that has no route.
+    if (appGate.signIn && !scopes.some((scope) => scope.isRoot))
+      appGate.warn("config.signIn", `Sign-in's routes are not reached from here. ${REGISTER_FIRST}`);
     if (app.printRoutes({ includeHooks: true }).includes(HOOK_NAME)) return;
     appGate.warn(
       "app.register(jotgate)",

@@ -1,6 +1,9 @@
 import { JotgateError } from "../../../base/errors.ts";
+import type { Settings } from "../../../config/schema.ts";
 import type { Sha256 } from "../../../io/sha256.ts";
+import { withoutTrailingSlash } from "../../../io/url.ts";
 import type { IssuerSpec } from "../../../presets/entry.ts";
+import { toList } from "../../../token/json.ts";
 import { bearerCheck, boundKey } from "../../../verify/binding.ts";
 import { enforce, type Judged } from "../../../verify/check.ts";
 import type { GateRequest } from "../../request.ts";
@@ -8,7 +11,7 @@ import type { Step } from "../../step.ts";
 import { schemeToken } from "../header.ts";
 import type { Replays } from "./replays.ts";
 
-type Asking = Pick<GateRequest, "method" | "header" | "publicUrl">;
+type Asking = Pick<GateRequest, "method" | "path" | "basePath" | "header" | "publicUrl">;
 
 export type DpopMode = "offered" | "required";
 
@@ -27,14 +30,17 @@ export class Dpop {
   readonly #now: () => number;
   readonly #sha256: Sha256;
   readonly #resourceOrigin: string | undefined;
+  readonly #publicUrls: readonly string[] | undefined;
   readonly #seen: { replays?: Replays };
 
   /** A proof that `previous` has seen stays used up. */
-  constructor(now: () => number, sha256: Sha256, resourceUrl: string | undefined, previous?: Dpop) {
+  constructor(now: () => number, sha256: Sha256, { resource, publicUrl }: Settings, previous?: Dpop) {
     this.#seen = previous ? previous.#seen : {};
     this.#now = now;
     this.#sha256 = sha256;
-    this.#resourceOrigin = resourceUrl && new URL(resourceUrl).origin;
+    this.#resourceOrigin = resource && new URL(resource.url).origin;
+    this.#publicUrls =
+      publicUrl === undefined ? undefined : toList(publicUrl).map((url) => withoutTrailingSlash(new URL(url).href));
   }
 
   /** For a token that came under the DPoP scheme. A `rehearsal` does not use the proof up. */
@@ -63,8 +69,10 @@ export class Dpop {
       throw new JotgateError("dpop_invalid", "The DPoP proof was used before.");
   }
 
-  /** `resource.url` names the public address also where a proxy in front has hidden it. */
+  /** Without `publicUrl`, the request's own word is taken. `resource.url` counts too, as a proxy may have hidden it. */
   #urlsOf(request: Asking): string[] {
+    if (this.#publicUrls)
+      return this.#publicUrls.map((url) => url + request.path.slice(request.basePath?.length).replaceAll("#", "%23"));
     const { scheme = "https", host, path = "" } = request.publicUrl?.() ?? {};
     // A host with a slash or a question mark in it would bring a path of its own.
     const own = host && /^[\w.:[\]-]+$/.test(host) ? [`${scheme}://${host}`] : [];
@@ -79,6 +87,7 @@ export class Dpop {
 export function dpopStep(dpop: Dpop): Step {
   return {
     onToken({ request }, verified, token) {
+      if (token === undefined) return undefined;
       if (tokenUnderDpop(request) === token) return dpop.prove(request, token, verified);
       enforce([bearerCheck], verified, {});
       return undefined;
