@@ -5,9 +5,13 @@ const AS_A_GATEWAY = ["X-Forwarded-Method: GET", "X-Forwarded-Uri: /api/orders?p
 const AS_A_CLIENT = ["Accept: application/json", "User-Agent: wrk"];
 
 /** One second of wrk. Every answer must be a 2xx, or with `isRefused` none. */
-export async function requestsPerSecond(url: string, token: string, isRefused = false): Promise<number> {
+export async function requestsPerSecond(
+  url: string,
+  token: string | { cookie: string },
+  isRefused = false,
+): Promise<number> {
   const more = url.includes("/auth/") ? AS_A_GATEWAY : AS_A_CLIENT;
-  const headers = [`Authorization: Bearer ${token}`, ...more];
+  const headers = [typeof token === "string" ? `Authorization: Bearer ${token}` : `Cookie: ${token.cookie}`, ...more];
   const flags = ["-t1", "-c16", "-d1s", ...headers.flatMap((header) => ["-H", header])];
   const { stdout } = await promisify(execFile)("wrk", [...flags, url]);
   const [all, refused] = [/(\d+) requests in/, /Non-2xx[^:]*: (\d+)/].map((pattern) =>

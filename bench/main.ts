@@ -4,6 +4,7 @@ import { limits } from "./limits.ts";
 import { firstSight, repeated, scale } from "./node.ts";
 import { revocation } from "./revocation.ts";
 import { serve, serveProxy } from "./serve.ts";
+import { session } from "./session.ts";
 import { watching } from "./watching.ts";
 import { firstRequest, proxy, upload, workerd } from "./workerd.ts";
 
@@ -31,6 +32,7 @@ const PARTS = {
   serve,
   serveProxy,
   watching,
+  session,
   cold,
   revocation,
   limits,

@@ -10,6 +10,7 @@ import { readJsonFile } from "../src/io/json-text.ts";
 import { stringifyJson } from "../src/token/json.ts";
 import { listenOn, startDemoIssuer } from "./demo-issuer.ts";
 import { startDemoOrigin } from "./demo-origin.ts";
+import { startDemoProvider } from "./demo-provider.ts";
 import { startDynamoDb } from "./dynamodb.ts";
 import { bundleWorker, startWorkerd } from "./workerd.ts";
 
@@ -89,10 +90,19 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => s
 async function showGate(adminToken: string): Promise<string> {
   const routes = [{ path: "/admin/*", claims: { ".roles": "admin" } }, ...(config.routes ?? [])];
   const [forward, proxy] = [{ headers: { "x-user-id": ".sub" } }, { origin: await startDemoOrigin() }];
-  const gateConfig = stringifyJson({ issuers, signing: config.signing, routes, forward, proxy });
   const gatePort = await freePort(port + 1);
+  const gateUrl = `http://127.0.0.1:${gatePort}`;
+  const provider = await startDemoProvider(gateUrl, { alice: { roles: ["admin"] }, bob: { roles: [] } });
+  const gateConfig = stringifyJson({
+    issuers: [...issuers, { name: "demo-sign-in", issuer: provider.issuer, audience: "demo" }],
+    signIn: { url: gateUrl, secret: crypto.randomUUID(), clients: [{ issuer: "demo-sign-in", ...provider.client }] },
+    signing: config.signing,
+    routes,
+    forward,
+    proxy,
+  });
   stops.push(await startWorker(gatePort, { ...variables, JOTGATE_CONFIG: gateConfig }));
-  const curl = `curl -si http://127.0.0.1:${gatePort}/admin/users`;
+  const curl = `curl -si ${gateUrl}/admin/users`;
   return `
 A small origin stands behind the proxy, where /admin/* needs the role admin. Your own routes apply to its other paths.
 Alice is an admin (200):
@@ -103,6 +113,10 @@ ${curl}
 
 Bob is not an admin (403):
 ${curl} -H 'Authorization: Bearer ${await issuer.token({ sub: "bob" }, { expiresIn: 86_400 })}'
+
+In a browser, sign in at the demo provider as either of them, and out again:
+${gateUrl}/admin/users
+${gateUrl}/.jotgate/logout
 `;
 }
 

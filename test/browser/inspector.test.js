@@ -2,7 +2,8 @@ import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { send } from "../support/http.js";
 import { tamper } from "../support/tokens.js";
-import { MARKUP as markup, mint, seconds, shoot, useInspector } from "./page.js";
+import { shoot } from "./chromium.js";
+import { MARKUP as markup, mint, seconds, useInspector } from "./page.js";
 
 const open = useInspector();
 

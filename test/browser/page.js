@@ -1,9 +1,8 @@
-import { execFileSync } from "node:child_process";
 import { sign } from "jotgate";
-import { chromium } from "playwright-core";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
 import { keyPair } from "../support/tokens.js";
+import { launchChromium } from "./chromium.js";
 
 const { pem, jwk } = keyPair("P-256");
 export const MARKUP = "<img src=x onerror=alert(1)></script>";
@@ -47,11 +46,7 @@ export function useInspector() {
     worker = await startWorkerd(bundleWorker("deploy/worker.ts"), {
       bindings: { JOTGATE_CONFIG: JSON.stringify(config) },
     });
-    const executablePath = process.env.CHROMIUM ?? String(execFileSync("which", ["chromium"])).trim();
-    browser = await chromium.launch({
-      executablePath,
-      args: ["--disable-background-networking", "--disable-component-update"],
-    });
+    browser = await launchChromium();
   });
   afterAll(() => Promise.all([browser.close(), worker.miniflare.dispose()]));
 
@@ -79,7 +74,3 @@ export function useInspector() {
     };
   };
 }
-
-/** SCREENSHOTS=folder saves what the tests saw. */
-export const shoot = (page, name) =>
-  process.env.SCREENSHOTS && page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png`, fullPage: true });

@@ -1,7 +1,8 @@
 import { decode } from "jotgate";
 import { expect, test } from "vitest";
 import { ALGORITHMS, keyPair, keysFor, mint as mintWith, part, SECRET, tamper } from "../support/tokens.js";
-import { MARKUP, mint, shoot, useInspector } from "./page.js";
+import { shoot } from "./chromium.js";
+import { MARKUP, mint, useInspector } from "./page.js";
 
 const open = useInspector();
 const textOf = (page, selector) => expect.poll(() => page.innerText(selector));

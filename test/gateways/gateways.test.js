@@ -1,7 +1,4 @@
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
-import { userInfo } from "node:os";
-import { join } from "node:path";
 import { createTestIssuer } from "jotgate/testing";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
@@ -10,40 +7,17 @@ import { HOST_POLICY, HOST_TABLE, identityIn, outcomeOf, POLICY, refusalIn, TABL
 import { codeBlocks } from "../support/docs.js";
 import { freePort, listen, send, startOrigin } from "../support/http.js";
 import { installOnNode20 } from "../support/packed.js";
-import { eventually, startProcess, useFolder } from "../support/process.js";
+import { eventually, useFolder } from "../support/process.js";
 import { startServe } from "../support/serve.js";
 import { mint, NOW } from "../support/tokens.js";
 import { useWorkerd } from "../support/workerd.js";
+import { gatewaysIn } from "./gateways.js";
 
 const SITE = "https://site.test";
 const workerd = useWorkerd();
 const folder = useFolder();
 
-/** Only ports and the upload limit change, and what surrounds the docs' block keeps the server on loopback and in the test's folder. */
-const GATEWAYS = {
-  nginx(withPorts) {
-    const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-      .map((name) => `${name}_temp_path ${folder}/${name};`)
-      .join("");
-    const server = withPorts(codeBlocks("docs/gateways.md", "nginx")[0])
-      .replace("listen ", "listen 127.0.0.1:")
-      .replace("location / {", "location / { client_max_body_size 10m;");
-    writeFileSync(
-      join(folder, "nginx.conf"),
-      `daemon off; user ${userInfo().username}; pid ${folder}/pid; events {} http { access_log off; ${paths} ${server} }`,
-    );
-    return startProcess("nginx", ["-e", "stderr", "-c", join(folder, "nginx.conf")], {
-      env: { PATH: `${process.env.PATH}:/usr/sbin` },
-    });
-  },
-  Caddy(withPorts) {
-    const site = withPorts(codeBlocks("docs/gateways.md", "caddyfile")[0]).replace("{\n", "{\n\tbind 127.0.0.1\n");
-    writeFileSync(join(folder, "Caddyfile"), `{\n\tadmin off\n\tauto_https off\n}\n${site}`);
-    return startProcess("caddy", ["run", "--config", join(folder, "Caddyfile")], {
-      env: { HOME: folder, XDG_CONFIG_HOME: folder, XDG_DATA_HOME: folder },
-    });
-  },
-};
+const GATEWAYS = gatewaysIn(folder);
 
 let node20;
 const CHECKERS = {

@@ -8,6 +8,7 @@ import { AUTHORIZER_EVENTS, HTTP_FRONTS } from "../support/events.js";
 import { freePort, send } from "../support/http.js";
 import { eventually, mustRun, run, startProcess, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
+import { browserFor } from "../support/sign-in.js";
 import { ADMIN, keyPair } from "../support/tokens.js";
 
 const folder = useFolder();
@@ -211,6 +212,13 @@ describe.each(["start", "start:lambda"])("npm run %s", (script) => {
           expect.stringMatching(text),
         ),
       );
+      const link = new URL(/^http.*\/admin\/users$/m.exec(demo.output)[0]);
+      const browser = browserFor((path, init) => send(`http://${init.headers.host}`, path, init), [], link);
+      const choice = await browser.visit(link);
+      expect((await browser.visit(choice.url, { body: "user=alice" })).json).toMatchObject({
+        path: "/admin/users",
+        user: "alice",
+      });
     } else {
       const whoami = (token) => send(`http://127.0.0.1:${port}`, "/.jotgate/whoami", { token });
       expect((await whoami(/Bearer ([^']+)/.exec(verify)[1])).json).toMatchObject({ sub: "alice", roles: '["admin"]' });

@@ -1,0 +1,31 @@
+import { writeFileSync } from "node:fs";
+import { userInfo } from "node:os";
+import { join } from "node:path";
+import { codeBlocks } from "../support/docs.js";
+import { startProcess } from "../support/process.js";
+
+/** Only ports and the upload limit change, and what surrounds the docs' block keeps the server on loopback and in the test's folder. */
+export const gatewaysIn = (folder) => ({
+  nginx(withPorts) {
+    const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+      .map((name) => `${name}_temp_path ${folder}/${name};`)
+      .join("");
+    const server = withPorts(codeBlocks("docs/gateways.md", "nginx")[0])
+      .replace("listen ", "listen 127.0.0.1:")
+      .replace("location / {", "location / { client_max_body_size 10m;");
+    writeFileSync(
+      join(folder, "nginx.conf"),
+      `daemon off; user ${userInfo().username}; pid ${folder}/pid; events {} http { access_log off; ${paths} ${server} }`,
+    );
+    return startProcess("nginx", ["-e", "stderr", "-c", join(folder, "nginx.conf")], {
+      env: { PATH: `${process.env.PATH}:/usr/sbin` },
+    });
+  },
+  Caddy(withPorts) {
+    const site = withPorts(codeBlocks("docs/gateways.md", "caddyfile")[0]).replace("{\n", "{\n\tbind 127.0.0.1\n");
+    writeFileSync(join(folder, "Caddyfile"), `{\n\tadmin off\n\tauto_https off\n}\n${site}`);
+    return startProcess("caddy", ["run", "--config", join(folder, "Caddyfile")], {
+      env: { HOME: folder, XDG_CONFIG_HOME: folder, XDG_DATA_HOME: folder },
+    });
+  },
+});
