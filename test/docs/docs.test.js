@@ -22,6 +22,7 @@ const env = {
   PUBLIC_KEY: publicPem,
   PRIVATE_KEY: pem,
   ADMIN_KEY: ADMIN,
+  SESSION_SECRET: "D".repeat(64),
   ORIGIN_KEY: "key",
   CLIENT_SECRET: "C".repeat(43),
 };
