@@ -39,7 +39,6 @@ export class Visitors {
   }
 
   async answer(route: OwnRoute, hearing: Hearing): Promise<Decision> {
-    hearing.isBinding = true;
     if (hearing.request.passesPreflights) throw new JotgateError("request_invalid", NOT_PASSED_ON);
     const { OwnRoutes } = await import("./flow/own-routes.ts");
     this.#ownRoutes ??= new OwnRoutes(this.#setup, this.#sessions, this.#cors);

@@ -63,7 +63,7 @@ test("whatever next is, the browser comes back to this site, outside our routes,
 test.each([
   ["/a/b?c=d#e", "/a/b?c=d#e"],
   ["/.//evil.test", "//evil.test"],
-  ["//evil.test", "/"],
+  ["//evil.test/a", "/"],
   ["/\\evil.test", "/"],
   ["/\t/evil.test", "/"],
   ["https://evil.test/", "/"],

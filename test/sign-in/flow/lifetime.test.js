@@ -149,6 +149,15 @@ describe("logout", () => {
     expect(outcome(await late.send("/a"))).toEqual([401, "token_revoked"]);
   });
 
+  test("of one account leaves the session of the one that was switched from", async () => {
+    const { browser, provider } = await signedIn({ revocation: true });
+    const alice = browser.copy();
+    provider.user.sub = "bob";
+    await browser.visit("/.jotgate/login?prompt=login");
+    await logOut(browser);
+    expect((await alice.send("/a")).status).toBe(200);
+  });
+
   test("signs this browser out also while the revocation log is down", async () => {
     const { browser, revocations, logged } = await signedIn({ revocation: true });
     revocations.append = () => Promise.reject(new Error("down"));
