@@ -90,6 +90,8 @@ export const explainCommand: Command = {
   --host NAME             with --path, if any route has a host
   --header 'NAME: VALUE'  with --path, for a condition on a header; may be repeated
   --tool NAME             with --path, also apply the rule for this MCP tool
+  --prompt NAME           the same for a prompt
+  --resource URI          the same for a resource
   --proof JWT             with --host and --path, check this DPoP proof
 ${SCOPE_HELP}\n${JSON_HELP}\n\n${TRUST_HELP}
 
@@ -101,16 +103,18 @@ Example:\n  jotgate explain --method POST --path /admin/users < token.txt`,
       host: { type: "string" },
       header: { type: "string", multiple: true },
       tool: { type: "string" },
+      prompt: { type: "string" },
+      resource: { type: "string" },
       proof: { type: "string" },
     } as const;
     const { flags, operands } = parseCommandLine(args, { ...TRUST_FLAGS, ...JSON_FLAG, ...SCOPE_FLAGS, ...routeFlags });
-    const { method, host, path, tool, proof } = flags;
+    const { method, host, path, tool, prompt, resource, proof } = flags;
     const scopes = scopesAsked(flags);
     const headers = flags.header && Object.fromEntries(joinHeaders(flags.header.map(headerIn)));
     const options = await inTerms(FLAG_TERMS, () =>
       validate(
         object(explainEntries),
-        { method, host, path, headers, tool, proof, scopes },
+        { method, host, path, headers, tool, prompt, resource, proof, scopes },
         "options",
         "request_invalid",
       ),

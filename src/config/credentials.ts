@@ -3,6 +3,7 @@ import { isSecretReference } from "../io/secret-reference.ts";
 import { placeOf } from "../io/validate.ts";
 import { isKeyObject } from "../keys/forms/key-object.ts";
 import { isReferenceMap, type Secrets } from "../keys/forms/secret.ts";
+import { resourcesIn } from "./resource-schema.ts";
 import { sendingIn } from "./route-schema.ts";
 import type { Settings } from "./schema.ts";
 import type { Warn } from "./warnings.ts";
@@ -34,6 +35,7 @@ function credentialsIn(settings: Settings): Credential[] {
     ...(settings.issuers ?? []).flatMap((entry, index) => membersOf(entry, "secret", ["issuers", index])),
     ...membersOf(settings.signing, "secret", ["signing"]),
     ...membersOf(settings.signIn, "secret", ["signIn"]),
+    ...resourcesIn(settings).flatMap(({ config, steps }) => membersOf(config, "sessionSecret", steps)),
     ...membersOf(settings, "adminKey", []),
   ];
 }

@@ -75,6 +75,8 @@ const sharedEntries = {
         url: v.optional(keyUrl),
         /** How long an answer is kept, and so how long a revoked token may still pass. Default 1 minute. */
         ttl: v.optional(duration),
+        /** Also asks about a token in JWE form that no key here opens. By default, only with no other issuer and no decryption. */
+        encrypted: flag,
       }),
     ),
   ),

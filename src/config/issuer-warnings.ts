@@ -52,6 +52,11 @@ export function warnOfIssuers(settings: Settings, warn: Warn): void {
         "This is a document's address, and no token has it as its iss. Drop the /.well-known ending, or give the URL as discoveryUrl or jwksUri.",
       );
     }
+    if (entry.dpop && !settings.publicUrl)
+      warn(
+        `${place}.dpop`,
+        "A proof is compared with the request's own Host, which its sender chooses, so one that was made for another server can pass. Set publicUrl.",
+      );
     for (const name of NARROWING.filter((each) => each in entry && Reflect.get(entry, each) === undefined)) {
       warn(
         `${place}.${name}`,

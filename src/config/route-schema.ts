@@ -15,6 +15,8 @@ const ruleEntries = {
   anyOf: v.optional(deferred(() => list(object(demandEntries)))),
 };
 
+const rulesByName = deferred(() => record(text, object(ruleEntries)));
+
 export const route = deferred(() =>
   object({
     /** A host name, or *.example for all below it. By default every host. */
@@ -27,7 +29,13 @@ export const route = deferred(() =>
     auth: v.optional(v.picklist(["required", "optional", "none", "device"])),
     ...ruleEntries,
     /** MCP: a tool's name, in which * stands for any text, to what its calls need. A tool with no rule is refused. */
-    tools: v.optional(deferred(() => record(text, object(ruleEntries)))),
+    tools: v.optional(rulesByName),
+    /** MCP: the same for prompts. Without it, every prompt passes. */
+    prompts: v.optional(rulesByName),
+    /** MCP: the same for resources, by URI. Without it, every resource passes. */
+    resources: v.optional(rulesByName),
+    /** MCP: lists of tools, prompts and resources show only what their caller may use. */
+    filterLists: flag,
     /** Where the proxy sends these requests, in place of proxy.origin. */
     origin: v.optional(originUrl),
     /** How the proxy sends these requests. Each setting replaces that of config.proxy. */
@@ -43,16 +51,22 @@ export type RouteConfig = v.InferOutput<typeof route>;
 export type RuleConfig = Pick<RouteConfig, keyof typeof ruleEntries>;
 export type Demands = Pick<RouteConfig, keyof typeof demandEntries>;
 
-/** Each route, tool and alternative, with the steps to its place in the config. */
+export const MCP_KINDS = ["tools", "prompts", "resources"] as const;
+export type McpKind = (typeof MCP_KINDS)[number];
+
+export function hasMcpRules(route: RouteConfig): boolean {
+  return MCP_KINDS.some((kind) => route[kind]);
+}
+
+/** Each route, tool, prompt, resource and alternative, with the steps to its place in the config. */
 export function demandsIn(
   routes: readonly RouteConfig[],
 ): { demands: Demands; route: RouteConfig; steps: unknown[] }[] {
   return routes.flatMap((route, index) => {
-    const tools = Object.entries(route.tools ?? {}).map(([name, rule]) => ({
-      rule,
-      steps: ["routes", index, "tools", name],
-    }));
-    return [{ rule: route, steps: ["routes", index] }, ...tools].flatMap(({ rule, steps }) => [
+    const named = MCP_KINDS.flatMap((kind) =>
+      Object.entries(route[kind] ?? {}).map(([name, rule]) => ({ rule, steps: ["routes", index, kind, name] })),
+    );
+    return [{ rule: route, steps: ["routes", index] }, ...named].flatMap(({ rule, steps }) => [
       { demands: rule, route, steps },
       ...(rule.anyOf ?? []).map((demands, at) => ({ demands, route, steps: [...steps, "anyOf", at] })),
     ]);

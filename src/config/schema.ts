@@ -181,7 +181,7 @@ export const configEntries = {
   cors: v.optional(cors),
   /** Lets this deployment issue tokens of its own. */
   signing: v.optional(signing),
-  /** Tells clients, such as MCP's, where to sign in and which scopes to ask for (RFC 9728). */
+  /** Tells clients, such as MCP's, where to sign in and which scopes to ask for (RFC 9728). It may be a list. */
   resource: v.optional(resourceSchema),
   /** Opens encrypted tokens (JWE) that have a signed token inside. */
   decryption: v.optional(

@@ -6,6 +6,7 @@ import { warnOfCredentials } from "./credentials.ts";
 import { warnOfIssuers } from "./issuer-warnings.ts";
 import { cacheSettings } from "./key-cache.ts";
 import { warnOfForwarding } from "./proxy-warnings.ts";
+import { warnOfResources } from "./resource-warnings.ts";
 import type { Settings } from "./schema.ts";
 
 /** Something in a config that loads, and probably does not do what was meant. It quotes no configured value but a route's path. */
@@ -89,18 +90,6 @@ function valueWarning(value: unknown, steps: Step[], isEncoded: boolean): string
   return undefined;
 }
 
-function warnOfResource({ issuers = [], token = [] }: Settings, warn: Warn): void {
-  for (const [index, entry] of issuers.entries()) {
-    if (!("audience" in entry) || entry.audience !== false) continue;
-    warn(
-      `config.issuers[${index}].audience`,
-      "A token that a client got for another server passes here. Set this to resource.url.",
-    );
-  }
-  const inQuery = token.findIndex(({ query }) => query);
-  if (inQuery >= 0) warn(`config.token[${inQuery}]`, "MCP forbids tokens in the query. Remove this location.");
-}
-
 /** For a config that has compiled. */
 export function warnOfSettings(settings: Settings, warn: Warn): void {
   for (const [value, steps] of valuesIn(settings, [])) {
@@ -114,7 +103,7 @@ export function warnOfSettings(settings: Settings, warn: Warn): void {
   warnOfConditions(settings, warn);
   warnOfForwarding(settings, warn);
   const { keyCache, signing, cors } = settings;
-  if (settings.resource) warnOfResource(settings, warn);
+  if (settings.resource) warnOfResources(settings, warn);
   for (const [index, origin] of cors?.origins.entries() ?? []) {
     if (!ANYONES_SUBDOMAINS.test(origin)) continue;
     warn(

@@ -4,7 +4,7 @@ import { compileAll, type Env, loadConfig, type ReadFile } from "../config/load.
 import type { Settings } from "../config/schema.ts";
 import { type ConfigWarning, type Warn, warnOfSettings } from "../config/warnings.ts";
 import { warnOfPrefixes } from "../gate/forwarding/warnings.ts";
-import { warnOfTools } from "../gate/mcp/warnings.ts";
+import { warnOfMcpRules } from "../gate/mcp/warnings.ts";
 import { compilePolicy, type Policy } from "../gate/policy.ts";
 import { checkRouteReferences } from "../gate/routes/references.ts";
 import { Routes } from "../gate/routes/routes.ts";
@@ -12,7 +12,7 @@ import { warnOfRoutes } from "../gate/routes/warnings.ts";
 import { type Fetch, type HttpCall, overFetch } from "../io/http-call.ts";
 import { consoleLog, harmless, type Log } from "../io/log.ts";
 import { LogLimit } from "../io/log-limit.ts";
-import type { Sha256 } from "../io/sha256.ts";
+import type { Hmac, Sha256 } from "../io/sha256.ts";
 import type { CacheContext, Outbound, WaitUntil } from "../keys/cache/source.ts";
 import type { Store } from "../keys/cache/store.ts";
 import type { DecryptPem } from "../keys/forms/private-key.ts";
@@ -54,6 +54,8 @@ export interface Options {
   tracer?: Tracer;
   /** For the Express, Fastify and Hono middleware: "throw" hands each refusal to the app's error handler. */
   refusals?: "answer" | "throw";
+  /** For the Express middleware and `guard`: `req.auth` is the MCP SDK's AuthInfo, with the claims as `extra`. */
+  authInfo?: boolean;
   /** Lets just-expired keys refresh after the answer, where no request context supplies this. */
   waitUntil?: WaitUntil;
   /** Accepts `alg: none`, which anyone can forge. For the Firebase emulator only. */
@@ -69,12 +71,15 @@ export interface Platform {
   /** See `Outbound`. */
   networkHint?(): string;
   sha256: Sha256;
+  hmac: Hmac;
   storeIn?(env: Env | undefined, now: () => number): Store | undefined;
   revocationsIn?(env: Env | undefined): RevocationLog | undefined;
   /** Whether the platform starts further instances by itself. */
   scalesOut?(env: Env | undefined): boolean;
   /** Set by a front whose app has an error handler. */
   canThrow?: boolean;
+  /** Set by a front that puts `auth` on Node's own request. */
+  setsAuth?: boolean;
   readFile?: ReadFile;
   /** In place of the plain console. */
   log?: Log;
@@ -147,7 +152,7 @@ export function createCore(
   const { warn } = warnings;
   const loaded = loadConfig(config, env, warn, platform.readFile);
   const { settings } = loaded;
-  checkOptions(options, loaded, warn, platform.canThrow);
+  checkOptions(options, loaded, warn, platform);
   // Looked up at each use, so that a test's fake timers are seen.
   const { now = () => Date.now() } = options;
   const unlimited = logOf(options, platform);
@@ -175,7 +180,7 @@ export function createCore(
   const acceptUnsigned = options.unsafeAcceptUnsigned === true;
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
-  const engine = new Engine({ issuers, forms, backend, now, cacheEntries, acceptUnsigned });
+  const engine = new Engine({ issuers, forms, backend, now, cacheEntries, acceptUnsigned, warn });
   const logs = { given: options.revocations, find: () => platform.revocationsIn?.(env) };
   const revocations = startRevocations(settings, logs, { engine, sha256, log }, warn);
   if (revocations && options.revocations?.isLocal && platform.scalesOut?.(env)) {
@@ -196,6 +201,8 @@ export function createCore(
     routes,
     engine,
     sha256,
+    hmac: platform.hmac,
+    log,
     recordStep,
     signInStep: signIn?.step,
     warn,
@@ -204,7 +211,7 @@ export function createCore(
   warnOfSettings(settings, warn);
   warnOfRoutes(routes, warn);
   if (policy.origins) warnOfPrefixes(settings, policy.origins, warn);
-  warnOfTools(settings.routes ?? [], warn);
+  warnOfMcpRules(settings.routes ?? [], warn);
   warnings.publishTo(unlimited);
   return {
     ...policy,

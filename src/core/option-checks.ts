@@ -8,8 +8,8 @@ import { placeOf } from "../io/validate.ts";
 import { isObject, toList } from "../token/json.ts";
 
 const OPTION_NAMES =
-  "store revocations fetch now env log onDecision tracer refusals waitUntil unsafeAcceptUnsigned".split(" ");
-const RULE_NAMES = ["scopes", "claims", "anyOf", "tools"];
+  "store revocations fetch now env log onDecision tracer refusals authInfo waitUntil unsafeAcceptUnsigned".split(" ");
+const RULE_NAMES = ["scopes", "claims", "anyOf", "tools", "prompts", "resources", "filterLists"];
 const MAX_UNKNOWN_NAMES = 10;
 
 /** A part of the config that takes a setting, and the objects there that could hold it. */
@@ -94,6 +94,7 @@ interface GivenOptions {
   now?: () => number;
   store?: unknown;
   refusals?: unknown;
+  authInfo?: unknown;
 }
 
 /** The likely ones are a URL, and all that openStore gave: either also leaves the revocations out. */
@@ -106,7 +107,12 @@ function checkStore(store: unknown, warn: Warn): void {
 }
 
 /** Refuses a setting that was given among the options, where nothing would apply it. Warns of the other strays. */
-export function checkOptions(options: GivenOptions, config: LoadedConfig, warn: Warn, canThrow = false): void {
+export function checkOptions(
+  options: GivenOptions,
+  config: LoadedConfig,
+  warn: Warn,
+  { canThrow, setsAuth }: { canThrow?: boolean; setsAuth?: boolean },
+): void {
   checkNames(options, config, warn);
   if ((options.refusals ?? "answer") !== "answer" && !(options.refusals === "throw" && canThrow)) {
     warn(
@@ -114,6 +120,11 @@ export function checkOptions(options: GivenOptions, config: LoadedConfig, warn: 
       'This has no effect here. It is "answer" or "throw", and only for the Express, Fastify and Hono middleware.',
     );
   }
+  if ((options.authInfo ?? false) !== false && !(options.authInfo === true && setsAuth))
+    warn(
+      "options.authInfo",
+      "This has no effect here. It is true or false, and only for the Express middleware and guard.",
+    );
   checkStore(options.store, warn);
   if (options.log !== undefined && typeof options.log !== "function") {
     warn(

@@ -42,7 +42,7 @@ const OTHER_FORM_HINTS: Record<string, string> = {
   token_inactive: "Get a new token. Some providers also say this when the asking client may not see the token.",
   introspection_unavailable: "The token is not at fault. Check the issuer's introspection settings.",
   dpop_invalid:
-    "DPoP can be checked only with a request: give explain a proof, a method and a URL. Behind a proxy that hides the public address, set resource.url.",
+    "DPoP can be checked only with a request: give explain a proof, a method and a URL. Behind a proxy that hides the public address, set publicUrl.",
 };
 const REVOCATION_HINTS: Record<string, string> = {
   token_revoked: "Sign in again. If it was a mistake, jotgate revoke --lift undoes the revocation.",

@@ -2,8 +2,9 @@ import * as v from "valibot";
 import { type ErrorCode, JotgateError, STATUS_BY_CODE } from "../base/errors.ts";
 import type { Terms } from "../base/terms.ts";
 import { type Requirements, requirementEntries } from "../config/condition-schema.ts";
+import { MCP_KINDS } from "../config/route-schema.ts";
 import { loginFor } from "../gate/answers/login.ts";
-import { withTool } from "../gate/mcp/step.ts";
+import { type Target, withTargets } from "../gate/mcp/targets.ts";
 import type { Policy } from "../gate/policy.ts";
 import { type GateRequest, joinHeaders, splitTarget } from "../gate/request.ts";
 import type { Rule } from "../gate/routes/pattern.ts";
@@ -24,6 +25,8 @@ export const explainEntries = {
   host: v.optional(text),
   headers: v.optional(record(httpToken, v.string())),
   tool: v.optional(text),
+  prompt: v.optional(text),
+  resource: v.optional(text),
   proof: v.optional(text),
   path: v.optional(matching(/^\//, "a path that starts with /")),
 };
@@ -37,6 +40,10 @@ export interface ExplainOptions extends Requirements {
   headers?: Record<string, string>;
   /** Beside `path`: adds that route's rule for this MCP tool. */
   tool?: string;
+  /** The same for an MCP prompt. */
+  prompt?: string;
+  /** The same for an MCP resource's URI. */
+  resource?: string;
   /** Beside `host` and `path`: a DPoP proof to check, without using it up. */
   proof?: string;
   /** Adds the checks of the routes that this path matches, and the gate's decision. */
@@ -61,15 +68,22 @@ function isLoopback(host: string | undefined): boolean {
   return parseKeyUrl(`http://${host}`) !== undefined;
 }
 
+function targetsIn({ tool: tools, prompt: prompts, resource: resources }: ExplainOptions): Target[] {
+  const names = { tools, prompts, resources };
+  return MCP_KINDS.flatMap((kind) => (names[kind] === undefined ? [] : { kind, name: names[kind] }));
+}
+
 export async function explainRequest(
   policy: Policy & { engine: Engine; terms: Terms },
   token: unknown,
   options: ExplainOptions,
   background: Background | undefined,
 ): Promise<RequestExplanation> {
-  const { method = "GET", host, path, tool, proof } = options;
+  const { method = "GET", host, path, proof } = options;
   const asked = { checks: requirementChecks(options) };
-  const extra = (["host", "headers", "tool", "proof"] as const).find((name) => options[name] !== undefined);
+  const extra = (["host", "headers", "tool", "prompt", "resource", "proof"] as const).find(
+    (name) => options[name] !== undefined,
+  );
   if (path === undefined && extra)
     throw new JotgateError(
       "request_invalid",
@@ -92,9 +106,10 @@ export async function explainRequest(
     hosts: () => [host],
     publicUrl: () => ({ scheme: isLoopback(host) ? "http" : "https", host, path: splitTarget(path).path }),
   };
-  const matches = withTool(rulesFor(policy.routes, request), tool);
-  if (tool !== undefined && !matches.some(({ rule }) => rule.tools))
-    throw new JotgateError("request_invalid", "That path's route has no tools.");
+  const targets = targetsIn(options);
+  const matches = withTargets(rulesFor(policy.routes, request), targets);
+  const unguarded = targets.find(({ kind }) => !matches.some(({ rule }) => rule.mcp?.[kind]));
+  if (unguarded) throw new JotgateError("request_invalid", `That path's route has no ${unguarded.kind}.`);
   // The proxy refuses a path whose readings have different origins, whatever the token.
   policy.origins?.of(matches);
   const routeChecks = matches.map(({ rule, params }) => ({ checks: rule.checks, params }));

@@ -1,6 +1,6 @@
 import type { Terms } from "../base/terms.ts";
 import type { Background, SourceStatus } from "../keys/cache/source.ts";
-import { isOpaque, jweHeader, type ParsedToken, parseToken } from "../token/parse.ts";
+import { jweHeader, type ParsedToken, parseToken } from "../token/parse.ts";
 import { unwrapToken } from "../token/paste.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "../verify/admit.ts";
 import { bearerCheck } from "../verify/binding.ts";
@@ -92,11 +92,14 @@ async function explainOrigin(
     Object.assign(findings, { token: judged, issuer: judged?.issuer });
     return judged && { judged, source, issuer: judged.issuer.name };
   };
-  const form = await report.step({ name: "format" }, () => {
+  const form = await report.step({ name: "format" }, async () => {
     const text = unwrapToken(pasted);
     findings.text = text;
-    if (opaque && isOpaque(text)) return { text };
+    if (opaque?.takes(text)) return { text };
     const header = decrypt && jweHeader(text);
+    const isUnopened = ({ code }: { code: string }): boolean => code === "token_encrypted";
+    if (header && opaque?.takesUnopened(text) && (await decrypt(text, header).then(() => false, isUnopened)))
+      return { text };
     return header ? { text, header } : { text, token: parseToken(text) };
   });
   if (!form) return undefined;

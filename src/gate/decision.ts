@@ -1,7 +1,7 @@
 import { JotgateError } from "../base/errors.ts";
 import type { CredentialsConfig } from "../config/proxy-schema.ts";
 import type { Verified } from "../verify/token-cache.ts";
-import type { HeaderPairs } from "./request.ts";
+import type { GateRequest, HeaderPairs } from "./request.ts";
 import type { Rule } from "./routes/pattern.ts";
 
 export interface Answer {
@@ -19,6 +19,8 @@ export interface Origin {
   /** Empty for none. */
   stripPrefix: string;
   timeout: number;
+  /** In place of `timeout`, where the platform can wait that long. */
+  longTimeout?: number;
   preserveHost: boolean;
   /** With lower-case names. */
   headers: HeaderPairs;
@@ -26,6 +28,25 @@ export interface Origin {
   /** Equal for two that differ in nothing but how long they wait. */
   identity: string;
 }
+
+/** Rewrites a body as it passes. Each call gives the text to send on, which may be none. */
+export interface BodyFilter {
+  push(chunk: Uint8Array): string;
+  end(): string;
+}
+
+export interface AnswerEdit {
+  /** Every copy of these goes, and then `add` is appended. Names are in lower case. */
+  remove: string[];
+  add: HeaderPairs;
+  filter?: BodyFilter;
+}
+
+/** Says, by its status and headers, what to change in the app's answer. On Node it gives no promise. */
+export type AnswerEditor = (
+  status: number,
+  header: GateRequest["header"],
+) => AnswerEdit | undefined | Promise<AnswerEdit>;
 
 /** What the gate found out about a request, so that no front has to again. */
 interface Findings {
@@ -38,7 +59,12 @@ interface Findings {
 export interface Allowed extends Findings {
   outcome: "allow";
   verified?: Verified;
+  /** As it came. Absent for a session. */
+  token?: string;
+  /** Headers for the app, in place of the client's of those names. */
   identity: HeaderPairs;
+  /** Only for a request with `editsAnswers`. */
+  editors?: AnswerEditor[];
   /** Where the proxy sends it. Absent where every route has the same. */
   origin?: Origin;
 }

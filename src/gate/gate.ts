@@ -6,7 +6,7 @@ import { firstAccepted } from "./credentials/first-accepted.ts";
 import type { TokenLocations } from "./credentials/locations.ts";
 import type { Decision } from "./decision.ts";
 import type { GateRequest } from "./request.ts";
-import { needsToken, type Routes } from "./routes/routes.ts";
+import { allTake, needsToken, type Routes } from "./routes/routes.ts";
 import { Hearing, type Soon, type Step } from "./step.ts";
 
 interface GateParts {
@@ -19,9 +19,11 @@ interface GateParts {
 /** The order of a decision. Every front turns its request into a GateRequest, asks `decide`, and carries out the answer. */
 export class Gate {
   readonly #parts: GateParts;
+  readonly #lastSteps: readonly Step[];
 
   constructor(parts: GateParts) {
     this.#parts = parts;
+    this.#lastSteps = parts.steps.filter((step) => step.onPass);
   }
 
   /** Never throws. */
@@ -68,7 +70,9 @@ export class Gate {
     const { engine } = this.#parts;
     const known = engine.recall(token);
     if (known) return this.#admit(hearing, known, token);
-    return engine.verify(token, hearing.request.background).then((verified) => this.#admit(hearing, verified, token));
+    return engine
+      .verify(token, hearing.request.background, (issuer) => allTake(hearing.matches, issuer))
+      .then((verified) => this.#admit(hearing, verified, token));
   }
 
   /** For a token that is good in itself. After a step that waits, it goes on `from` the next. */
@@ -80,7 +84,7 @@ export class Gate {
       if (waiting) return waiting.then(() => this.#admit(hearing, verified, token, at + 1));
     }
     for (const match of hearing.matches) enforce(match.rule.checks, verified, match);
-    const allowed = hearing.allow(verified);
+    const allowed = hearing.allow(verified, token);
     for (const step of steps) step.onAllow?.(hearing, allowed, verified, token);
     return allowed;
   }
@@ -88,6 +92,10 @@ export class Gate {
   #refuse(hearing: Hearing, error: JotgateError): Decision {
     const { matches } = hearing;
     if (matches.length > 0 && !matches.some(needsToken) && hearing.mayWaive(error)) return hearing.waive(error);
+    return this.#refuseAnyway(hearing, error);
+  }
+
+  #refuseAnyway(hearing: Hearing, error: JotgateError): Decision {
     const refused = hearing.refuse(error);
     for (const step of this.#parts.steps) {
       const instead = step.onRefusal?.(hearing, refused);
@@ -96,7 +104,22 @@ export class Gate {
     return refused;
   }
 
-  #conclude(hearing: Hearing, decision: Decision): Decision {
+  /** After a step that waits, it goes on `from` the next. */
+  #conclude(hearing: Hearing, decision: Decision, from = 0): Soon<Decision> {
+    for (let at = from; decision.outcome === "allow" && at < this.#lastSteps.length; at++) {
+      const refuse = (thrown: unknown): Decision =>
+        this.#settle(hearing, this.#refuseAnyway(hearing, asJotgateError(thrown)));
+      try {
+        const waiting = this.#lastSteps[at]?.onPass?.(hearing, decision);
+        if (waiting) return waiting.then(() => this.#conclude(hearing, decision, at + 1), refuse);
+      } catch (thrown) {
+        return refuse(thrown);
+      }
+    }
+    return this.#settle(hearing, decision);
+  }
+
+  #settle(hearing: Hearing, decision: Decision): Decision {
     for (const step of this.#parts.steps) step.onDecision?.(hearing, decision);
     return decision;
   }
@@ -105,7 +128,7 @@ export class Gate {
   allowsEverywhere(verified: Verified): boolean {
     const { steps, routes } = this.#parts;
     return (
-      steps.every((step) => !step.onToken || step.passesEverywhere?.(verified)) &&
+      steps.every((step) => !(step.onToken ?? step.onPass) || step.passesEverywhere?.(verified)) &&
       routes.rules.every(({ checks }) => !firstFault(checks, verified, {}))
     );
   }

@@ -1,19 +1,22 @@
 import type { Settings } from "../config/schema.ts";
 import type { Warn } from "../config/warnings.ts";
-import type { Sha256 } from "../io/sha256.ts";
+import type { Log } from "../io/log.ts";
+import type { Hmac, Sha256 } from "../io/sha256.ts";
 import type { Engine } from "../verify/engine.ts";
 import { challengeStep } from "./answers/challenge.ts";
 import { Cors, corsStep } from "./answers/cors.ts";
 import { loginStep } from "./answers/login.ts";
+import { metadataStep } from "./answers/metadata.ts";
 import { reportOnlyStep } from "./answers/report-only.ts";
-import { metadataStep, Resource } from "./answers/resource.ts";
 import { Dpop, dpopModeOf, dpopStep } from "./credentials/dpop/dpop.ts";
 import { TokenLocations } from "./credentials/locations.ts";
 import { Forwarding, tokenStep } from "./forwarding/forwarding.ts";
 import { identityStep } from "./forwarding/identity.ts";
 import { Origins, originStep } from "./forwarding/origin.ts";
 import { Gate } from "./gate.ts";
-import { toolStep } from "./mcp/step.ts";
+import { audienceStep, Resources } from "./mcp/resources.ts";
+import { bindsSessions, MCP_SESSION_ID, sessionStep } from "./mcp/sessions.ts";
+import { mcpStep } from "./mcp/step.ts";
 import { nearMissSteps } from "./routes/near-misses.ts";
 import type { Routes } from "./routes/routes.ts";
 import type { Step } from "./step.ts";
@@ -22,6 +25,8 @@ interface PolicyParts {
   routes: Routes;
   engine: Engine;
   sha256: Sha256;
+  hmac: Hmac;
+  log: Log;
   /** Sees every request first, and its decision. */
   recordStep: Step;
   /** Set with `signIn`, which builds on the gate. */
@@ -39,7 +44,7 @@ export interface Policy {
   forwarding: Forwarding;
   origins: Origins | undefined;
   cors: Cors | undefined;
-  resource: Resource | undefined;
+  resources: Resources | undefined;
   dpop: Dpop | undefined;
   reportOnly: boolean;
 }
@@ -48,12 +53,12 @@ export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
   const { routes, engine, sha256, recordStep, warn, previous } = parts;
   const specs = engine.issuers.all.map(({ spec }) => spec);
   const locations = new TokenLocations(settings.token, specs, settings.cors !== undefined);
-  const resource = settings.resource && new Resource(settings.resource, engine.issuers.all);
+  const resources = settings.resource && new Resources(settings, engine.issuers.all);
   const dpopMode = dpopModeOf(specs);
   const dpop = dpopMode && new Dpop(engine.now, sha256, settings, previous?.dpop);
   const origins = settings.proxy && new Origins(settings.proxy, settings.routes);
   const forwarding = new Forwarding(settings, locations, origins?.all);
-  const cors = settings.cors && new Cors(settings.cors);
+  const cors = settings.cors && new Cors(settings.cors, resources || routes.haveMcpRules ? [MCP_SESSION_ID] : []);
   const reportOnly = settings.reportOnly === true;
 
   // What is not configured is not in the list.
@@ -61,18 +66,20 @@ export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
     recordStep,
     reportOnly && reportOnlyStep,
     origins && origins.all.length > 1 && originStep(origins),
-    resource && metadataStep(resource),
+    resources && metadataStep(resources),
     cors && corsStep(cors),
     parts.signInStep?.(cors, locations),
     dpop && dpopStep(dpop),
-    routes.haveTools && toolStep,
+    resources && resources.all.length > 1 && audienceStep(resources),
     ...nearMissSteps(routes, warn),
     forwarding.identity.names.length > 0 && identityStep(forwarding.identity),
     settings.forward?.token && tokenStep,
-    challengeStep(resource, dpopMode),
+    routes.haveMcpRules && mcpStep(parts.log, warn, reportOnly),
+    resources && bindsSessions(settings) && sessionStep(resources, parts.hmac, warn),
+    challengeStep(resources, dpopMode),
     routes.rules.some(({ loginUrl }) => loginUrl) && loginStep(locations),
   ].flatMap((step) => step || []);
 
   const gate = new Gate({ routes, locations, engine, steps });
-  return { gate, routes, locations, forwarding, origins, cors, resource, dpop, reportOnly };
+  return { gate, routes, locations, forwarding, origins, cors, resources, dpop, reportOnly };
 }

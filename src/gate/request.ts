@@ -34,6 +34,8 @@ export interface GateRequest {
   readBody?(limit: number): Promise<Uint8Array | undefined>;
   /** Set where the front can only pass on a preflight, or a request for the metadata, and not answer it. */
   passesPreflights?: boolean;
+  /** Set where the front sees the app's answer, and applies a decision's `editors` to it. */
+  editsAnswers?: boolean;
   /** Set where the front can only allow or deny. */
   cannotRedirect?: boolean;
   background?: Background;

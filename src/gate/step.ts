@@ -1,6 +1,6 @@
 import type { JotgateError } from "../base/errors.ts";
 import type { Verified } from "../verify/token-cache.ts";
-import type { Allowed, Decision, Origin, Refused } from "./decision.ts";
+import type { Allowed, AnswerEditor, Decision, Origin, Refused } from "./decision.ts";
 import type { GateRequest } from "./request.ts";
 import { rulesFor } from "./routes/request-rules.ts";
 import type { Routes, RuleMatch } from "./routes/routes.ts";
@@ -16,10 +16,12 @@ export interface Step {
   onNoToken?(hearing: Hearing): Soon<Verified | undefined>;
   /** For a token that is good in itself, before its routes' conditions. Throws to refuse. Gives a promise only if it waits. */
   onToken?(hearing: Hearing, verified: Verified, token: string | undefined): Promise<void> | undefined;
-  /** Whether `onToken` would pass this token on every request. A step that has `onToken` and not this is taken not to. */
+  /** Whether `onToken` and `onPass` would pass this token on every request. Without it they are taken not to. */
   passesEverywhere?(verified: Verified): boolean;
   /** For a request that passes with a token. It may add to the decision. */
   onAllow?(hearing: Hearing, allowed: Allowed, verified: Verified, token: string | undefined): void;
+  /** For every request that is about to pass, with a token or without. Throws to refuse, even on a public route. */
+  onPass?(hearing: Hearing, allowed: Allowed): Promise<void> | undefined;
   /** It may add to the refusal, or give another decision in its place, which later steps do not see. */
   onRefusal?(hearing: Hearing, refused: Refused): Decision | undefined;
   /** Once the decision stands, whatever it is. It may add headers to it, and must not throw. */
@@ -37,6 +39,8 @@ export class Hearing {
   isTokenless = false;
   origin: Origin | undefined;
   tool: string | undefined;
+  /** Set where the answer may hold a list that is to be filtered. */
+  listFilter: AnswerEditor | undefined;
   /** A refusal that was set aside. It is `reported` if the route itself would have refused. */
   waived: { error: JotgateError; isReported: boolean } | undefined;
   /** Set while a refusal could not be waived, because the request would have nowhere to go, or is to come back. */
@@ -54,9 +58,9 @@ export class Hearing {
     return this.matches;
   }
 
-  allow(verified?: Verified): Allowed {
+  allow(verified?: Verified, token?: string): Allowed {
     const { matches, origin, tool } = this;
-    return { outcome: "allow", verified, identity: [], route: matches[0]?.rule.route, origin, tool };
+    return { outcome: "allow", verified, token, identity: [], route: matches[0]?.rule.route, origin, tool };
   }
 
   refuse(error: JotgateError): Refused {

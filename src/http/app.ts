@@ -2,6 +2,7 @@ import type { Hono } from "hono";
 import { Hono as TinyHono } from "hono/tiny";
 import { asJotgateError, JotgateError } from "../base/errors.ts";
 import type { Core } from "../core/core.ts";
+import { metadataAnswer, metadataAskedFor } from "../gate/answers/metadata.ts";
 import { type HeaderPairs, notAPath, splitTarget } from "../gate/request.ts";
 import { readLimited } from "../io/bytes.ts";
 import { requireAdmin } from "./api/admin.ts";
@@ -50,7 +51,7 @@ function signInRoute({ gate }: Core): Handle {
 }
 
 export function buildApp(core: Core, host: Host): Hono {
-  const { resource, settings, options } = core;
+  const { resources, settings, options } = core;
   const ownPaths = new Set<string>();
   // Routed on the path as it came: Hono's own reading decodes it, and could take an origin's path for ours.
   const getPath = (request: Request): string => {
@@ -111,8 +112,10 @@ export function buildApp(core: Core, host: Host): Hono {
     if (host.transport) app.all("*", answering(createWebRelay(core, host.transport)));
   }
   // A gateway that only asks us about requests can send this one path here to be answered.
-  const metadata: Handle = (request) =>
-    resource?.isAskedFor(request) ? toResponse(resource.answer(request)) : noSuchRoute(request);
+  const metadata: Handle = (request) => {
+    const resource = resources && metadataAskedFor(resources, request);
+    return resource ? toResponse(metadataAnswer(resource, request)) : noSuchRoute(request);
+  };
   app.notFound(answering(noCheckAt("", metadata)));
   return app as Hono;
 }

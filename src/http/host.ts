@@ -38,6 +38,8 @@ export interface Transport {
   send(request: OriginRequest): Promise<Response>;
   /** Set where `send` can give the origin a Host other than its own name. No fetch can. */
   setsHost?: boolean;
+  /** Set where the platform itself gives up on a request within half a minute. */
+  isBrief?: boolean;
   /** Runs inside the origin's deadline, for a platform that cannot stream. */
   collect?(response: Response): Promise<Response>;
   /** Joins the client to an origin whose answer has a `webSocket`. `protocol` is chosen if the origin chose none. */

@@ -1,8 +1,10 @@
 import type { Context, MiddlewareHandler } from "hono";
 import type { Warn } from "../config/warnings.ts";
 import type { Options, Platform } from "../core/core.ts";
+import type { AnswerEditor } from "../gate/decision.ts";
 import { REQUEST_ID } from "../gate/request.ts";
 import type { JwtPayload } from "../token/decode.ts";
+import { editResponse } from "./answer-edits.ts";
 import { type RequestContext, replaceCors, withProtocol } from "./exchange.ts";
 import { warnOfHonoMount } from "./hono-mount.ts";
 import type { Refusal } from "./refusal-error.ts";
@@ -45,7 +47,10 @@ export function createMiddleware<Claims>(
   let hasSeenMount = false;
   const middleware: AnyHonoMiddleware<Claims> = async (context, next) => {
     const { headers } = context.req.raw;
-    const result = await checker.check<Claims>(context).catch((refusal: Refusal) => prepareFor(refusal, context));
+    const editors: AnswerEditor[] = [];
+    const result = await checker
+      .check<Claims>(context, (given) => editors.push(...given))
+      .catch((refusal: Refusal) => prepareFor(refusal, context));
     lookAtServer?.(context.env);
     if (!hasSeenMount && checker.policy) {
       hasSeenMount = true;
@@ -55,6 +60,12 @@ export function createMiddleware<Claims>(
     if (result.payload) context.set("jwtPayload", result.payload);
     context.req.raw = result.request;
     await next();
+    const edited = editors.length > 0 && context.res.status !== 101 && (await editResponse(context.res, editors));
+    if (edited && edited !== context.res) {
+      // Hono would put the earlier answer's headers back on the new one.
+      Reflect.set(context, "res", undefined);
+      context.res = edited;
+    }
     if (context.res.status === 101) {
       const completed = withProtocol(
         context.res,

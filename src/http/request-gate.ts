@@ -3,7 +3,7 @@ import { type Env, variablesIn } from "../config/load.ts";
 import type { Warn } from "../config/warnings.ts";
 import { type Core, createCore, type Options, type Platform, withStandInLog } from "../core/core.ts";
 import { reportBadConfig } from "../core/deployment.ts";
-import type { Allowed } from "../gate/decision.ts";
+import type { Allowed, AnswerEditor } from "../gate/decision.ts";
 import type { Policy } from "../gate/policy.ts";
 import { bodyUnreadable, joinTarget } from "../gate/request.ts";
 import { readLimited } from "../io/bytes.ts";
@@ -92,7 +92,11 @@ export class RequestChecker {
     return this.#core;
   }
 
-  async check<Claims>(context: RequestContext & { env: unknown }): Promise<GateResult<Claims>> {
+  /** `onEditors` is for a caller that will have the app's answer. */
+  async check<Claims>(
+    context: RequestContext & { env: unknown },
+    onEditors?: (editors: AnswerEditor[]) => void,
+  ): Promise<GateResult<Claims>> {
     try {
       this.#core ??= this.#compile(context.env as Env | undefined);
     } catch (thrown) {
@@ -101,10 +105,11 @@ export class RequestChecker {
     }
     const policy = this.#core;
     const incoming = toIncoming(context, this.#options);
-    if (policy.routes.haveTools || policy.signIn) incoming.readBody = (limit) => readCopy(incoming.raw, limit);
+    if (policy.routes.haveMcpRules || policy.signIn) incoming.readBody = (limit) => readCopy(incoming.raw, limit);
     // Hono's adapter for Node passes the request that it came from.
     const socket = (context.env as NodeBindings | undefined)?.incoming?.socket;
     if (socket) incoming.clientAddress = () => socket.remoteAddress;
+    incoming.editsAnswers = onEditors !== undefined;
     const scraped = this.#metrics?.(incoming);
     if (scraped) return { ok: false, response: toResponse(await scraped) };
     const decision = await policy.gate.decide(incoming);
@@ -114,10 +119,11 @@ export class RequestChecker {
       const response = answerInstead(decision);
       return { ok: false, response, ...(decision.outcome === "refuse" && { error: decision.error }) };
     }
-    const { verified } = decision;
+    const { verified, editors } = decision;
+    if (editors) onEditors?.(editors);
     return {
       ok: true,
-      request: policy.forwarding.rewritesRequests ? rewrittenRequest(policy, incoming, decision) : incoming.raw,
+      request: policy.forwarding.rewrites(decision) ? rewrittenRequest(policy, incoming, decision) : incoming.raw,
       ...(verified && { payload: toPlain(verified.payload) as Claims, issuer: verified.issuer.name }),
       headers: new Headers([...(policy.cors?.headers(incoming) ?? []), ...policy.observer.answerHeaders(incoming)]),
     };

@@ -41,6 +41,7 @@ export const entra = definePreset({
     tokenUse: v.optional(tokenKind),
   }),
   joinsScp: true,
+  shortensScopes: true,
   signIn: { idClaims: ({ tenant = "" }) => ({ ".tid": tenant, ".appid": ABSENT, ".azp": ABSENT }), sharedIssuer },
   entries({ tenantIds, audience, cloud = "public", version, tokenUse = "access" }) {
     if (cloud === "external" && version === 1) refuseConfig("External ID has version 2 tokens only");
@@ -55,6 +56,7 @@ export const entra = definePreset({
         jwksUri: `${keyBase}${number === 1 ? "" : "/v2.0"}/keys`,
         algorithms: ["RS256"],
         keyTenant: tenant,
+        isLegacy: number === 1,
         // Both kinds can have the same aud; only an access token names the calling app.
         mandatory: { ".tid": tenant, [number === 1 ? ".appid" : ".azp"]: tokenUse === "id" ? ABSENT : PRESENT },
         settings: { iss: "tenantIds, cloud or version", "claim .appid": "tokenUse", "claim .azp": "tokenUse" },

@@ -28,6 +28,7 @@ export interface IntrospectionSpec {
   bearer?: string;
   url?: string;
   ttl?: number;
+  encrypted?: boolean;
 }
 
 /** Gives the key for one token, or nothing. Neither the header nor the payload is verified yet. */
@@ -80,6 +81,8 @@ export interface IssuerSpec extends SecretOptions {
   tenant?: string;
   /** Fills the {tenantid} of a key's `issuer`, which must then be this entry's. */
   keyTenant?: string;
+  /** Its tokens pass, but clients are to sign in at a newer one. */
+  isLegacy?: boolean;
   /** Its tokens are Auth.js sessions, which are encrypted with `secret` and not signed. */
   isAuthjs?: boolean;
   /** ALB puts `iss` and `exp` in the header. */

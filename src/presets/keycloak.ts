@@ -1,9 +1,19 @@
 import * as v from "valibot";
 import { keyUrl } from "../io/schema.ts";
 import { withoutTrailingSlash } from "../io/url.ts";
-import { toList } from "../token/json.ts";
+import { isObject, toList } from "../token/json.ts";
 import { pin } from "./checks.ts";
+import type { TokenRule } from "./entry.ts";
 import { audienceOrWaiver, definePreset, names, optionalNames, refuseConfig, tokenKind } from "./preset.ts";
+
+/** Only cnf.jkt makes the gate ask for a proof. */
+const BOUND_IF_DPOP: TokenRule = {
+  name: "claim .cnf",
+  expected: "a jkt, where typ is DPoP",
+  read: ({ payload }) => payload.typ !== "DPoP" || (isObject(payload.cnf) && payload.cnf.jkt !== undefined),
+  accepts: (isSound) => isSound === true,
+  refusal: "The token's typ is DPoP, and it is bound to no key.",
+};
 
 export const keycloak = definePreset({
   name: "keycloak",
@@ -21,12 +31,15 @@ export const keycloak = definePreset({
   }),
   hasOpenSignUp: true,
   signIn: { idClaims: () => ({ ".typ": "ID" }) },
-  entries({ url, realm, audience, clientId, tokenUse, jwksUri }) {
+  entries({ url, realm, audience, clientId, tokenUse, jwksUri, dpop }) {
     if (!audience && !clientId) {
       refuseConfig('"audience": false needs a clientId, or every client of the realm gets in');
     }
-    const mandatory = pin({ ".typ": tokenUse === "id" ? "ID" : "Bearer", ".azp": clientId });
-    const settings = { iss: "url or realm", "claim .typ": "tokenUse", "claim .azp": "clientId" };
+    const mandatory = pin({
+      ".typ": tokenUse === "id" ? "ID" : ["Bearer", ...(dpop ? ["DPoP"] : [])],
+      ".azp": clientId,
+    });
+    const settings = { iss: "url or realm", "claim .typ": "tokenUse or dpop", "claim .azp": "clientId" };
     const realms = toList(realm);
     if (realms.length > 1 && jwksUri) refuseConfig("each realm has its own keys, so jwksUri needs an entry per realm");
     return realms.map((name) => {
@@ -37,6 +50,7 @@ export const keycloak = definePreset({
         jwksUri: `${issuer}/protocol/openid-connect/certs`,
         keyUrlFrom: "url",
         mandatory,
+        rules: dpop ? [BOUND_IF_DPOP] : [],
         settings,
       };
     });

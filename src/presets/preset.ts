@@ -28,11 +28,13 @@ export interface Preset<Name extends string = string, Options extends v.ObjectEn
   /** Its own options. The config adds those that every entry has. Built only for a config that uses the preset. */
   options(): Options;
   /** One entry for each issuer that the options stand for. */
-  entries(config: OptionsOf<Options> & { claims?: Conditions; jwksUri?: string }): IssuerSpec[];
+  entries(config: OptionsOf<Options> & Pick<IssuerSpec, "claims" | "jwksUri" | "dpop">): IssuerSpec[];
   /** A condition on `email` draws a warning, unless `email_verified` has one too. */
   hasOpenSignUp?: boolean;
   /** Its `scp` is one string, so a condition on that draws a warning. */
   joinsScp?: boolean;
+  /** Its tokens name a scope without the prefix that a client must ask with. */
+  shortensScopes?: boolean;
   /** Absent where the provider signs no browsers in. */
   signIn?: SignInQuirks;
 }

@@ -1,7 +1,6 @@
 // An entry that was written, and may still not do what its author meant. No text here quotes its value: it may be a token.
 import { JotgateError } from "../base/errors.ts";
 import type { KeySet } from "../keys/forms/key.ts";
-import { isOpaque } from "../token/parse.ts";
 import { unwrapToken } from "../token/paste.ts";
 import type { Issuer } from "../verify/issuers.ts";
 import type { Entry } from "./entry-schema.ts";
@@ -52,7 +51,7 @@ export async function doubtsOf(witness: Witness, entries: readonly Entry[], targ
       detail ? [{ place: `${place}.${member}`, detail }] : [];
     if (sub !== undefined) return about("sub", doubtOfSubject(issuers));
     if (kid !== undefined && asked++ < MAX_ASKED) return about("kid", await doubtOfKey(witness, issuers, String(kid)));
-    const isOpaqueToken = token !== undefined && witness.engine.forms.opaque && isOpaque(unwrapToken(token));
+    const isOpaqueToken = token !== undefined && witness.engine.forms.opaque?.takes(unwrapToken(token));
     return isOpaqueToken && asked++ < MAX_ASKED ? about("token", await doubtOfToken(witness, token)) : [];
   };
   return (await Promise.all(entries.map(check))).flat().slice(0, MAX_ASKED);

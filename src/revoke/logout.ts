@@ -17,7 +17,8 @@ function invalid(message: string): JotgateError {
 /** What a logout token ends, once it has passed OpenID Connect Back-Channel Logout 1.0, section 2.6. */
 export async function logoutTargets(witness: Witness, text: string): Promise<Target[]> {
   const { engine, background } = witness;
-  if (isOpaque(text)) throw new JotgateError("token_malformed", "A logout token must be a JWT.");
+  if (isOpaque(text) || engine.forms.opaque?.takesUnopened(text))
+    throw new JotgateError("token_malformed", "A logout token must be a JWT.");
   const { token, source } = await engine.authenticate(text, background);
   const { issuer, header, payload } = token;
   const { logoutAudience: audience, leeway } = issuer.spec;

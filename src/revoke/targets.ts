@@ -2,7 +2,6 @@ import { JotgateError } from "../base/errors.ts";
 import { faultsError } from "../base/faults.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import type { Background } from "../keys/cache/source.ts";
-import { isOpaque } from "../token/parse.ts";
 import { unwrapToken } from "../token/paste.ts";
 import { secondsIn } from "../token/time.ts";
 import { expiryIn, leewayOf } from "../verify/claim-checks.ts";
@@ -59,7 +58,7 @@ async function tokenTarget(witness: Witness, { token: text, place }: Entry): Pro
   try {
     const given = unwrapToken(text);
     const { opaque } = engine.forms;
-    if (opaque && isOpaque(given))
+    if (opaque?.takes(given))
       return { issuer: opaque.issuer, kind: "jti", value: await idOf(sha256, undefined, opaqueSource(given)) };
     const { token, source } = await engine.authenticate(given, background);
     await witness.confirmKey?.(token, source);

@@ -97,6 +97,11 @@ export function jweHeader(token: string): JsonObject | undefined {
   }
 }
 
+/** Some providers' opaque tokens are JWEs that only they can open. */
+export function mayBeOpaque(token: string): boolean {
+  return token.length <= MAX_OPAQUE_LENGTH && /^[\w.-]+$/.test(token) && jweHeader(token) !== undefined;
+}
+
 /** What could be a JWT, even a damaged one, is never opaque: it may be another issuer's, and must not be sent anywhere. */
 export function isOpaque(token: string): boolean {
   return token.length <= MAX_OPAQUE_LENGTH && /^[!-~]+$/.test(token) && !HOLDS_JWT.test(token);

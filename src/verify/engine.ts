@@ -1,10 +1,13 @@
+import { JotgateError } from "../base/errors.ts";
+import type { Warn } from "../config/warnings.ts";
 import type { Background } from "../keys/cache/source.ts";
 import type { KeySet } from "../keys/forms/key.ts";
-import { isOpaque, jweHeader, parseToken } from "../token/parse.ts";
+import { jweHeader, parseToken } from "../token/parse.ts";
 import { checkHeader, pickAlgorithm, pickIssuer } from "./admit.ts";
 import type { SignatureBackend } from "./backend.ts";
+import { warnOfBinding } from "./binding.ts";
 import { enforce } from "./check.ts";
-import { type Issuers, keySourceFor } from "./issuers.ts";
+import { type Issuer, type Issuers, keySourceFor } from "./issuers.ts";
 import type { OtherForms } from "./other-forms.ts";
 import { createSignatureJudge, kidIn, type SignatureJudge } from "./signature.ts";
 import { type Standing, TokenCache, type Verified } from "./token-cache.ts";
@@ -17,7 +20,11 @@ export interface EngineParts {
   now: () => number;
   cacheEntries: number;
   acceptUnsigned: boolean;
+  warn: Warn;
 }
+
+/** Whether the token may be sent to this issuer. */
+type MayAsk = (issuer: Issuer) => boolean;
 
 interface Authentic {
   token: Verified;
@@ -46,11 +53,13 @@ export class Engine {
   readonly acceptUnsigned: boolean;
   readonly judgeSignature: SignatureJudge;
   readonly #cache: TokenCache<KeySet>;
+  readonly #warn: Warn;
   #guard: RevocationGuard | undefined;
 
   constructor(parts: EngineParts) {
     this.issuers = parts.issuers;
     this.forms = parts.forms;
+    this.#warn = parts.warn;
     this.now = parts.now;
     this.acceptUnsigned = parts.acceptUnsigned;
     this.judgeSignature = createSignatureJudge(parts.backend);
@@ -82,13 +91,14 @@ export class Engine {
     return this.recall(token) ?? this.verify(token, background);
   }
 
-  async verify(text: string, background: Background | undefined): Promise<Verified> {
-    const { token: verified, source, set } = await this.authenticate(text, background);
+  async verify(text: string, background: Background | undefined, mayAsk?: MayAsk): Promise<Verified> {
+    const { token: verified, source, set } = await this.authenticate(text, background, mayAsk);
     // Read only now, because waiting for keys takes time.
     const now = this.now();
     const occasion = { now: now / 1000 };
     enforce(verified.issuer.timed, verified, occasion);
     enforce(verified.issuer.fixed, verified, occasion);
+    if (verified.payload.cnf !== undefined) warnOfBinding(verified, this.#warn);
     if (this.#guard) verified.standing ??= await this.#guard.standingOf(verified, source, now);
     if (set && !set.isTransient) this.#cache.add(text, verified, set);
     if (this.#guard) await this.confirm(verified, background);
@@ -103,17 +113,31 @@ export class Engine {
   }
 
   /** Establishes who made the token, and judges none of its claims. */
-  authenticate(text: string, background: Background | undefined): Promise<Authentic> {
+  authenticate(text: string, background: Background | undefined, mayAsk?: MayAsk): Promise<Authentic> {
     const { opaque, decrypt } = this.forms;
-    if (opaque && isOpaque(text))
-      return opaque.introspect(text, background).then((token) => ({ token, source: opaqueSource(text) }));
+    if (opaque?.takes(text)) return this.#introspect(text, background, mayAsk);
     const header = decrypt && jweHeader(text);
     if (!header) return this.#checkSignature(text, background);
-    return decrypt(text, header).then((opened) =>
-      opened.inner === undefined
-        ? { token: opened.session, source: sessionSource(opened.session), set: opened.set }
-        : this.#checkSignature(opened.inner, background),
+    return decrypt(text, header).then(
+      (opened) =>
+        opened.inner === undefined
+          ? { token: opened.session, source: sessionSource(opened.session), set: opened.set }
+          : this.#checkSignature(opened.inner, background),
+      (error: JotgateError) =>
+        error.code === "token_encrypted" && opaque?.takesUnopened(text)
+          ? this.#introspect(text, background, mayAsk)
+          : Promise.reject(error),
     );
+  }
+
+  async #introspect(text: string, background: Background | undefined, mayAsk?: MayAsk): Promise<Authentic> {
+    const { issuer, introspect } = this.forms.opaque as Required<OtherForms>["opaque"];
+    if (mayAsk?.(issuer) === false)
+      throw new JotgateError(
+        "issuer_unknown",
+        "The token is no JWT, and this route does not take the issuer that knows such tokens.",
+      );
+    return { token: await introspect(text, background), source: opaqueSource(text) };
   }
 
   async #checkSignature(text: string, background: Background | undefined): Promise<Authentic> {

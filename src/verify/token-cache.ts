@@ -17,6 +17,8 @@ export interface Verified extends TokenContent {
   standing?: Standing;
   /** Set for a browser's session, which is no token. */
   isSession?: true;
+  /** Set where it rests on its issuer's answer, which holds only for a while. */
+  isIntrospected?: true;
 }
 
 interface Entry<Basis> {

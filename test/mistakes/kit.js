@@ -25,3 +25,14 @@ export function createKit(platform) {
     logs: async () => [own, ...(await Promise.all(deployed.map(async (app) => (await app.state()).logs)))].flat(),
   };
 }
+
+/** Rows for a mistake that stops the config from loading, and for one that draws a warning. */
+export const refused = (mistake, tries, wrong, says, right = []) => ({
+  mistake,
+  tries,
+  wrong,
+  says: [says],
+  gives: "config_invalid",
+  right,
+});
+export const warned = (mistake, tries, wrong, says, right = []) => ({ mistake, tries, wrong, says: [says], right });

@@ -10,6 +10,7 @@ import { CODE_MISTAKES } from "./code.js";
 import { CONFIG_MISTAKES } from "./config.js";
 import { DEPLOYMENT_MISTAKES } from "./deployments.js";
 import { createKit } from "./kit.js";
+import { MCP_MISTAKES } from "./mcp.js";
 import { PROXY_DEPLOYMENT_MISTAKES, PROXY_MISTAKES } from "./proxy.js";
 import { SIGN_IN_DEPLOYMENT_MISTAKES, SIGN_IN_MISTAKES } from "./sign-in.js";
 
@@ -44,7 +45,14 @@ function catches(rows, platform) {
   });
 }
 
-catches([...CONFIG_MISTAKES, ...CODE_MISTAKES, ...APP_MISTAKES, ...PROXY_MISTAKES, ...SIGN_IN_MISTAKES]);
+catches([
+  ...CONFIG_MISTAKES,
+  ...CODE_MISTAKES,
+  ...APP_MISTAKES,
+  ...PROXY_MISTAKES,
+  ...SIGN_IN_MISTAKES,
+  ...MCP_MISTAKES,
+]);
 
 for (const on of [onPlatforms, onServer]) {
   on((platform) =>

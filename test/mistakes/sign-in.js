@@ -6,6 +6,7 @@ import { NODE_APPS } from "../support/apps.js";
 import { send } from "../support/http.js";
 import { APP, SESSION_SECRET, signInConfig } from "../support/sign-in.js";
 import { keyPair } from "../support/tokens.js";
+import { refused, warned } from "./kit.js";
 
 const PROVIDER = { issuer: "https://idp.test", secret: "s3cr3t-of-the-client" };
 const CLIENT = { issuer: "sso", clientId: "app" };
@@ -17,15 +18,6 @@ const loads = (given, { options }) =>
   });
 const withSignIn = (signIn, kit) => loads({ signIn }, kit);
 const withEntry = (entry, kit) => loads({ issuers: [{ name: "sso", ...entry }] }, kit);
-const refused = (mistake, tries, wrong, says, right = []) => ({
-  mistake,
-  tries,
-  wrong,
-  says: [says],
-  gives: "config_invalid",
-  right,
-});
-const warned = (mistake, tries, wrong, says, right = []) => ({ mistake, tries, wrong, says: [says], right });
 const GOOGLE = { preset: "google", clientId: "app" };
 const TENANTS = ["1", "2"].map((digit) => "00000000-0000-0000-0000-000000000000".replaceAll("0", digit));
 

@@ -65,6 +65,16 @@ const CASES = {
       [{ aud: ["projects/9"] }, "audience_mismatch"],
     ],
   },
+  "cognito with an audience": {
+    entry: { preset: "cognito", userPoolId: "eu-west-1_Ab1", clientId: "app", audience: "https://mcp.test/mcp" },
+    url: `${POOL}/.well-known/jwks.json`,
+    claims: { iss: POOL, token_use: "access", client_id: "app", aud: "https://mcp.test/mcp" },
+    others: [
+      [{ aud: "https://other.test/mcp" }, "audience_mismatch"],
+      [{ aud: undefined }, "audience_mismatch"],
+      [{ client_id: "other" }, "claim_invalid"],
+    ],
+  },
   "cognito access": {
     entry: { preset: "cognito", userPoolId: "eu-west-1_Ab1", clientId: "app" },
     url: `${POOL}/.well-known/jwks.json`,

@@ -28,9 +28,11 @@ function fits(origin: string, allowed: string): boolean {
 export class Cors {
   readonly #config: CorsConfig;
   readonly #allowsAny: boolean;
+  readonly #exposed: string;
 
-  constructor(config: CorsConfig) {
+  constructor(config: CorsConfig, alsoExposed: readonly string[] = []) {
     this.#config = config;
+    this.#exposed = [...OUR_HEADERS, ...alsoExposed, ...(config.exposeHeaders ?? [])].join(", ");
     this.#allowsAny = config.origins.includes("*");
     if (this.#allowsAny && config.credentials) {
       throw configError("config.cors", 'would let every site use your users\' cookies; list origins in place of "*"');
@@ -61,17 +63,13 @@ export class Cors {
   }
 
   headers(request: Asking): HeaderPairs {
-    const { credentials, methods, headers, exposeHeaders = [], maxAge = DEFAULT_MAX_AGE } = this.#config;
+    const { credentials, methods, headers, maxAge = DEFAULT_MAX_AGE } = this.#config;
     const origin = this.#allowedOrigin(request);
     if (!origin) return [["vary", "Origin"]];
     const pairs: HeaderPairs = [["access-control-allow-origin", origin]];
     if (credentials) pairs.push(["access-control-allow-credentials", "true"]);
     if (!this.isPreflight(request)) {
-      return [
-        ...pairs,
-        ["vary", "Origin"],
-        ["access-control-expose-headers", [...OUR_HEADERS, ...exposeHeaders].join(", ")],
-      ];
+      return [...pairs, ["vary", "Origin"], ["access-control-expose-headers", this.#exposed]];
     }
     const allowedHeaders = headers?.join(", ") ?? request.header("access-control-request-headers");
     if (allowedHeaders) pairs.push(["access-control-allow-headers", allowedHeaders]);

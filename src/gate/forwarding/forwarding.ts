@@ -3,6 +3,7 @@ import type { Settings } from "../../config/schema.ts";
 import { isObject } from "../../token/json.ts";
 import type { TokenLocations } from "../credentials/locations.ts";
 import type { Allowed, Origin } from "../decision.ts";
+import { bindsSessions, MCP_SESSION_ID } from "../mcp/sessions.ts";
 import { foldHeaderName, type HeaderPairs, REQUEST_ID } from "../request.ts";
 import type { Step } from "../step.ts";
 import { claimHeaderName, Identity } from "./identity.ts";
@@ -30,11 +31,8 @@ export class Forwarding {
   readonly #locations: TokenLocations;
   readonly #hasCookies: boolean;
 
-  constructor(
-    { forward, proxy, signing, log, signIn }: Settings,
-    locations: TokenLocations,
-    origins: readonly Origin[] = [],
-  ) {
+  constructor(settings: Settings, locations: TokenLocations, origins: readonly Origin[] = []) {
+    const { forward, proxy, signing, log, signIn } = settings;
     const taken = this.#ourHeaders;
     this.identity = new Identity(forward?.headers ?? {}, taken);
     this.names = [
@@ -42,6 +40,7 @@ export class Forwarding {
       ...(forward?.token ? [claimHeaderName(AUTHORIZATION, "config.forward.token", taken)] : []),
       ...(log?.requests ? [claimHeaderName(REQUEST_ID, "config.log.requests", taken)] : []),
     ];
+    if (bindsSessions(settings)) claimHeaderName(MCP_SESSION_ID, "config.resource.sessionSecret", taken);
     this.stripToken = forward?.stripToken === true;
     this.#hasCookies = signIn !== undefined;
     this.stripsCredentials = this.stripToken || this.#hasCookies;
@@ -61,8 +60,8 @@ export class Forwarding {
     }
   }
 
-  get rewritesRequests(): boolean {
-    return this.stripsCredentials || this.#ourHeaders.size > 0;
+  rewrites({ identity }: Allowed): boolean {
+    return identity.length > 0 || this.stripsCredentials || this.#ourHeaders.size > 0;
   }
 
   /** Whether the client's header of this name, in any spelling, is removed. */
@@ -83,7 +82,7 @@ export class Forwarding {
 
   /** The headers (lower-case names) and query that an allowed request goes on with. */
   rewrite(headers: HeaderPairs, query: string, { identity }: Allowed): { headers: HeaderPairs; query: string } {
-    const theirs = headers.filter(([name]) => !this.isOurs(name));
+    const theirs = headers.filter(([name]) => !this.isOurs(name) && !identity.some(([ours]) => ours === name));
     const kept = this.strip(theirs, query);
     return { headers: [...kept.headers, ...identity], query: kept.query };
   }

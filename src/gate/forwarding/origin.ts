@@ -1,7 +1,7 @@
 import { JotgateError } from "../../base/errors.ts";
 import { configError } from "../../base/faults.ts";
 import type { ProxyConfig } from "../../config/proxy-schema.ts";
-import type { RouteConfig } from "../../config/route-schema.ts";
+import { hasMcpRules, type RouteConfig } from "../../config/route-schema.ts";
 import { withoutTrailingSlash } from "../../io/url.ts";
 import type { Origin } from "../decision.ts";
 import type { HeaderPairs } from "../request.ts";
@@ -10,6 +10,8 @@ import type { RuleMatch } from "../routes/routes.ts";
 import type { Step } from "../step.ts";
 
 const DEFAULT_TIMEOUT = 25;
+// A tool that answers in JSON sends nothing until it is done.
+const TOOL_TIMEOUT = 300;
 
 function compileOrigin(proxy: ProxyConfig, place: string, route?: RouteConfig): Origin {
   const own = route?.proxy ?? {};
@@ -23,8 +25,16 @@ function compileOrigin(proxy: ProxyConfig, place: string, route?: RouteConfig): 
     ]),
     credentials: (own.credentials ?? proxy.credentials) || undefined,
   };
-  const timeout = own.timeout ?? proxy.timeout ?? DEFAULT_TIMEOUT;
-  return { address, place, timeout, ...sending, identity: JSON.stringify([spellOrigin(address), sending]) };
+  const given = own.timeout ?? proxy.timeout;
+  const longTimeout = given === undefined && route && hasMcpRules(route) ? TOOL_TIMEOUT : undefined;
+  return {
+    address,
+    place,
+    timeout: given ?? DEFAULT_TIMEOUT,
+    longTimeout,
+    ...sending,
+    identity: JSON.stringify([spellOrigin(address), sending]),
+  };
 }
 
 /** Whether some path of the route starts with the prefix. */
@@ -48,7 +58,8 @@ export class Origins {
     }
     this.usual = compileOrigin(proxy, "config.proxy");
     this.#byRoute = routes.map((route, index) => {
-      if (!route.origin && !route.proxy) return this.usual;
+      if (!route.origin && !route.proxy)
+        return hasMcpRules(route) ? compileOrigin(proxy, "config.proxy", route) : this.usual;
       const origin = compileOrigin(proxy, `config.routes[${index}].proxy`, route);
       if (route.proxy?.stripPrefix && !reachesPrefix(route, origin.stripPrefix)) {
         throw configError(`${origin.place}.stripPrefix`, "must be the start of the route's path");

@@ -1,22 +1,24 @@
-import type { RuleMatch } from "../routes/routes.ts";
-import type { Hearing, Step } from "../step.ts";
+import type { Warn } from "../../config/warnings.ts";
+import type { Log } from "../../io/log.ts";
+import type { Step } from "../step.ts";
 
-/** The matches, each with what its route asks for this tool. */
-export function withTool(matches: RuleMatch[], tool: string | undefined): RuleMatch[] {
-  if (tool === undefined) return matches;
-  return matches.map(({ rule, params }) => ({
-    params,
-    rule: { ...rule, checks: [...rule.checks, ...(rule.tools?.checksFor(tool) ?? [])] },
-  }));
-}
-
-async function addToolChecks(hearing: Hearing): Promise<void> {
-  const { toolCalledBy } = await import("./call.ts");
-  hearing.tool = await toolCalledBy(hearing.request);
-  hearing.matches = withTool(hearing.matches, hearing.tool);
-}
+const CANNOT_FILTER =
+  "Only the proxy and the middlewares see the server's answer, so filterLists hides nothing here. Calls are still checked.";
 
 /** The body is read only once a token has passed. */
-export const toolStep: Step = {
-  onToken: (hearing) => (hearing.matches.some(({ rule }) => rule.tools) ? addToolChecks(hearing) : undefined),
-};
+export function mcpStep(log: Log, warn: Warn, reportOnly: boolean): Step {
+  return {
+    onToken(hearing, verified) {
+      const { matches, request } = hearing;
+      if (!matches.some(({ rule }) => rule.mcp)) return undefined;
+      if (!request.editsAnswers && matches.some(({ rule }) => rule.mcp?.filtersLists))
+        warn("config.routes", CANNOT_FILTER);
+      return import("./calls.ts").then(({ hearCall }) => hearCall(hearing, verified, log));
+    },
+    onAllow({ listFilter }, allowed) {
+      if (!listFilter || reportOnly) return;
+      allowed.editors = [listFilter];
+      allowed.identity.push(["accept-encoding", "identity"]);
+    },
+  };
+}

@@ -44,12 +44,12 @@ function warnOfUncheckedCalls({ pattern, place, takerOf }: Surroundings, warn: W
   const below = takerOf("POST", [...own, UNNAMED]);
   if (pattern.methods?.includes("POST") === false) {
     warn(`${place}.methods`, "Tools are called by POST, so their rules never apply. Leave methods out.");
-  } else if (own.at(-1) === "sse" && !takerOf("POST", [...own.slice(0, -1), "messages"])?.rule.tools) {
+  } else if (own.at(-1) === "sse" && !takerOf("POST", [...own.slice(0, -1), "messages"])?.rule.mcp) {
     warn(
       `${place}.tools`,
       "An SSE server takes its calls at another path, such as /messages. Put tools on that route.",
     );
-  } else if (!pattern.isPrefix && !below?.rule.tools && isBroader(below, pattern)) {
+  } else if (!pattern.isPrefix && !below?.rule.mcp && isBroader(below, pattern)) {
     warn(
       `${place}.path`,
       `A server that is mounted here also takes calls below this path, where no tool is checked. Write ${withAllBelow(pattern)}.`,
@@ -67,7 +67,7 @@ export function warnOfGaps(routes: Routes, reached: readonly Pattern[], warn: Wa
       place: `config.routes[${pattern.index}]`,
       takerOf: (method, segments) => routes.takerOf(method, { segments, endsWithSlash: false }, host),
     });
-    if (pattern.rule.tools) warnOfUncheckedCalls(on(pattern.host), warn);
+    if (pattern.rule.mcp) warnOfUncheckedCalls(on(pattern.host), warn);
     for (const host of new Set(openHosts.map((open) => pattern.host ?? open))) warnOfOpenNeighbours(on(host), warn);
   }
 }

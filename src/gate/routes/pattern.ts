@@ -10,7 +10,7 @@ import { canonicalEscapes } from "../readings/path.ts";
 import { routeChecks } from "./checks.ts";
 import { notEventCheck } from "./event-token.ts";
 import { checkLoginUrl } from "./login-url.ts";
-import { ToolRules } from "./tool-rules.ts";
+import { compileMcpRules, type McpRules } from "./mcp-rules.ts";
 
 export interface Rule {
   /** Absent from the rule for requests that match no route. */
@@ -24,7 +24,9 @@ export interface Rule {
   loginUrl?: string;
   /** Set where a browser's session does not count. */
   takesTokensOnly?: boolean;
-  tools?: ToolRules;
+  /** The names of the entries whose tokens could meet it. Absent where any could. */
+  issuers?: readonly string[];
+  mcp?: McpRules;
   /** What its conditions, and its tools', read of a request beside the path. */
   reads?: readonly RequestValue[];
 }
@@ -70,6 +72,15 @@ export function spellOrigin(origin: string): string {
   return withoutTrailingSlash(new URL(origin).href);
 }
 
+function issuersOf({ issuers, anyOf }: RouteConfig): string[] | undefined {
+  const ofAlternatives = anyOf?.every((each) => each.issuers) ? anyOf.flatMap((each) => each.issuers ?? []) : undefined;
+  return issuers?.filter((name) => ofAlternatives?.includes(name) ?? true) ?? ofAlternatives;
+}
+
+export function takesIssuer({ issuers }: Rule, { name }: { name: string }): boolean {
+  return issuers?.includes(name) ?? true;
+}
+
 export function compilePattern(route: RouteConfig, index: number): Pattern {
   const place = `config.routes[${index}]`;
   const { segments, endsWithSlash } = splitPath(canonicalEscapes(route.path));
@@ -100,13 +111,7 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
       'has "auth": "none", so its issuers, scopes and claims would never be checked; remove one or the other',
     );
   }
-  if (route.tools && (auth === "none" || auth === "optional")) {
-    throw configError(
-      place,
-      `has "auth": "${auth}", so a caller with no token could use every tool; remove auth or tools`,
-    );
-  }
-  const tools = route.tools && new ToolRules(route.tools, place, params);
+  const mcp = compileMcpRules(route, place, params);
   const checks = [...(auth === "device" ? [notEventCheck] : DEFAULT_RULE.checks), ...requirements];
   const methods = route.methods?.map((method) => method.toUpperCase());
   return {
@@ -114,11 +119,12 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
       route: { index, ...(host && { host }), path: route.path },
       auth,
       checks,
-      hasDemands: requirements.length > 0 || tools !== undefined,
+      hasDemands: requirements.length > 0 || mcp !== undefined,
       origin,
       loginUrl,
       takesTokensOnly: route.signIn === false,
-      tools,
+      issuers: issuersOf(route),
+      mcp,
       reads: reads.length > 0 ? reads : undefined,
     },
     index,

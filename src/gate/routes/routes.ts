@@ -13,6 +13,7 @@ import {
   type Rule,
   type SplitPath,
   splitPath,
+  takesIssuer,
   UNNAMED,
 } from "./pattern.ts";
 
@@ -33,7 +34,7 @@ function matchOf(pattern: Pattern | undefined, segments: string[]): RuleMatch {
 export class Routes {
   readonly rules: readonly Rule[];
   readonly patterns: readonly Pattern[];
-  readonly haveTools: boolean;
+  readonly haveMcpRules: boolean;
   readonly haveDemands: boolean;
   /** Whether a condition reads a header, the query or the subdomain. */
   readonly readRequests: boolean;
@@ -45,7 +46,7 @@ export class Routes {
   constructor(routes: readonly RouteConfig[] = []) {
     this.patterns = attemptAll(routes.map((route, index) => () => compilePattern(route, index)));
     this.rules = [...this.patterns.map(({ rule }) => rule), DEFAULT_RULE];
-    this.haveTools = this.rules.some(({ tools }) => tools);
+    this.haveMcpRules = this.rules.some(({ mcp }) => mcp);
     this.haveDemands = this.rules.some(({ hasDemands }) => hasDemands);
     this.readRequests = this.rules.some(({ reads }) => reads);
     this.#namedMethods = new Set(this.patterns.flatMap(({ methods }) => methods ?? []));
@@ -125,6 +126,10 @@ export class Routes {
     if (!this.areSettledBy(start, hosts)) throw tooManyReadings();
     return start + UNNAMED;
   }
+}
+
+export function allTake(matches: readonly RuleMatch[], issuer: { name: string }): boolean {
+  return matches.every(({ rule }) => takesIssuer(rule, issuer));
 }
 
 export function needsToken({ rule }: RuleMatch): boolean {

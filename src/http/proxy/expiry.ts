@@ -9,8 +9,12 @@ const CHECK_EVERY_MS = 1000;
 const POLICY_VIOLATION = 1008;
 const TRY_AGAIN_LATER = 1013;
 
-/** Judges an open connection's token again each second. That costs no I/O beyond the log's own syncs. */
-export function watchOf({ engine, reportOnly, observer }: Core, verified: Verified, request: GateRequest): Watch {
+/** Judges an open connection's token again each second. Its only I/O is the log's own syncs, and an introspection each `ttl`. */
+export function watchOf(
+  { engine, reportOnly, observer }: Core,
+  { verified, token }: { verified: Verified; token?: string },
+  request: GateRequest,
+): Watch {
   return (end) => {
     let timer: ReturnType<typeof setTimeout> | undefined;
     const refuse = (error: JotgateError): void => {
@@ -19,7 +23,9 @@ export function watchOf({ engine, reportOnly, observer }: Core, verified: Verifi
       if (!reportOnly) end(error.status >= 500 ? TRY_AGAIN_LATER : POLICY_VIOLATION, error.code);
     };
     const check = (): void => {
-      engine.confirm(verified, undefined).then(
+      const judged =
+        verified.isIntrospected && token ? engine.verify(token, undefined) : engine.confirm(verified, undefined);
+      judged.then(
         () => {
           timer &&= setTimeout(check, CHECK_EVERY_MS);
         },

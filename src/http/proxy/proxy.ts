@@ -35,6 +35,8 @@ export interface Abilities {
   listsPeer?: boolean;
   /** A header that the platform sets to the client's address, whatever the client sent. */
   addressHeader?: string;
+  /** Set where the platform itself gives up on a request within half a minute. */
+  isBrief?: boolean;
 }
 
 /** A request that may go on. */
@@ -49,6 +51,8 @@ export interface Passage {
   isPersonal: boolean;
   /** For a WebSocket or an event stream, with `closeOnExpiry`. */
   watch: Watch | undefined;
+  /** The gate's own changes to the answer, which come before `editAnswer`. */
+  editors: Allowed["editors"];
   editAnswer(status: number, answer: HeaderView): HeaderEdits;
 }
 
@@ -98,18 +102,20 @@ export class OriginProxy {
   readonly #usualOrigin: Origin;
   readonly #destinations: Map<Origin, Destination>;
   readonly #setsHost: boolean;
+  readonly #isBrief: boolean;
   readonly #proxies: TrustedProxies;
   readonly #clientHeaders: ClientHeaders;
   readonly #misdirection: Misdirection;
 
   /** For a config that has `proxy`. */
-  constructor(core: Core, { setsHost, knowsPeer, listsPeer = false, addressHeader }: Abilities) {
+  constructor(core: Core, { setsHost, knowsPeer, listsPeer = false, addressHeader, isBrief = false }: Abilities) {
     const [config, { usual, all }] = [core.settings.proxy as ProxyConfig, core.origins as Origins];
     this.#core = core;
     this.#config = config;
     this.#usualOrigin = usual;
     this.#destinations = destinationsOf(core, all);
     this.#setsHost = setsHost;
+    this.#isBrief = isBrief;
     this.#proxies = new TrustedProxies(config, listsPeer, core.warn);
     this.#clientHeaders = new ClientHeaders(core, addressHeader);
     this.#misdirection = new Misdirection(core);
@@ -126,6 +132,7 @@ export class OriginProxy {
       this.#misdirection.atOrigin(request);
       const client = this.#proxies.clientOf(request.header, request.peer);
       request.isProxied = true;
+      request.editsAnswers = true;
       if (client !== request.peer) request.clientAddress = () => client.address;
       if (client.isHostTold) {
         request.hosts = () => [client.host];
@@ -168,7 +175,12 @@ export class OriginProxy {
     );
   }
 
-  #passage(request: ProxyRequest, { identity, verified }: Allowed, way: Way, proofs: HeaderPairs): Passage {
+  #passage(
+    request: ProxyRequest,
+    { identity, verified, token, editors }: Allowed,
+    way: Way,
+    proofs: HeaderPairs,
+  ): Passage {
     const { client, destination, prefix, path } = way;
     const { closeOnExpiry, cache } = this.#config;
     const ours = new Map<string, string>().set("x-forwarded-host", client.host).set("x-forwarded-proto", client.scheme);
@@ -185,9 +197,10 @@ export class OriginProxy {
       origin: destination.url,
       target: joinTarget(path, edits.query),
       edits,
-      timeout: destination.timeout,
-      isPersonal: verified !== undefined && cache !== true,
-      watch: closeOnExpiry && verified ? watchOf(this.#core, verified, request) : undefined,
+      timeout: (!this.#isBrief && destination.longTimeout) || destination.timeout,
+      isPersonal: verified !== undefined && (cache !== true || editors !== undefined),
+      editors,
+      watch: closeOnExpiry && verified ? watchOf(this.#core, { verified, token }, request) : undefined,
       editAnswer: (status, answer) => {
         if (status === 401) destination.ownToken?.refused(ours.get("authorization") as string);
         this.ended(request, status);

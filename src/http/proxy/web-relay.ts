@@ -3,12 +3,13 @@
 import type { Core } from "../../core/core.ts";
 import type { Answer } from "../../gate/decision.ts";
 import { RestartingDeadline } from "../../io/deadline.ts";
+import { applyEdits, editResponse } from "../answer-edits.ts";
 import type { Incoming } from "../exchange.ts";
 import type { OriginRequest, Transport } from "../host.ts";
 import { toResponse } from "../problem.ts";
 import { PassingBody } from "./body.ts";
 import { isEventStream, untilEnded } from "./expiry.ts";
-import type { HeaderEdits, HeaderView } from "./headers.ts";
+import type { HeaderView } from "./headers.ts";
 import { checkOriginStatus, originFault, originTimeout } from "./origin-faults.ts";
 import { IS_WORKERD, sendWithFetch } from "./origin-fetch.ts";
 import { CLIENT_LEFT, OriginProxy, type Passage, type ProxyRequest } from "./proxy.ts";
@@ -18,12 +19,6 @@ import { type Upload, watchUpload } from "./upload.ts";
 function viewOf(headers: Headers): HeaderView {
   const names = [...headers.keys()];
   return { names, header: (name) => (names.includes(name) ? headers.get(name) : null) };
-}
-
-function applyEdits(headers: Headers, { remove, add }: HeaderEdits): Headers {
-  for (const name of remove) headers.delete(name);
-  for (const [name, value] of add) headers.append(name, value);
-  return headers;
 }
 
 function toProxyRequest(incoming: Incoming, transport: Transport): [ProxyRequest, PassingBody] {
@@ -49,7 +44,6 @@ function hasWebSocket(response: Response): boolean {
 
 function toClient(response: Response, { watch, editAnswer }: Passage): Response {
   const { status } = response;
-  checkOriginStatus(status);
   const view = viewOf(response.headers);
   const edits = editAnswer(status, view);
   const isWatched = watch && response.body && isEventStream(view);
@@ -92,7 +86,10 @@ export function createWebRelay(core: Core, transport: Transport): (request: Inco
       const response = await deadline.race(
         ask({ origin, target, method: request.method, headers, body, signal, isPersonal }),
       );
-      if (!hasWebSocket(response)) return toClient(response, passage);
+      if (!hasWebSocket(response)) {
+        checkOriginStatus(response.status);
+        return toClient(passage.editors ? await editResponse(response, passage.editors) : response, passage);
+      }
       proxy.ended(request, response.status);
       return transport.joinWebSocket?.(response, core.locations.protocolReply(request), passage.watch) ?? response;
     } catch (error) {

@@ -26,6 +26,7 @@ const transport: Transport = {
   listsPeer: true,
   send: sendWithNodeHttp,
   setsHost: true,
+  isBrief: true,
   async collect(response) {
     if (!response.body) return response;
     const bytes = await readLimited(response, MAX_RESULT_MEGABYTES.lambda * MEGABYTE);

@@ -1,5 +1,7 @@
+import type { ServerResponse } from "node:http";
 import { type Core, createCore, type Options } from "../../core/core.ts";
 import type { Answer } from "../../gate/decision.ts";
+import { MCP_SESSION_ID } from "../../gate/mcp/sessions.ts";
 import type { Policy } from "../../gate/policy.ts";
 import { type GateRequest, type HeaderPairs, splitTarget } from "../../gate/request.ts";
 import { metricsInApp } from "../../http/metrics.ts";
@@ -7,6 +9,8 @@ import { answerOf } from "../../http/problem.ts";
 import { type Refusal, toRefusal } from "../../http/refusal-error.ts";
 import type { JwtPayload } from "../../token/decode.ts";
 import { toPlain } from "../../token/json.ts";
+import { editAnswers } from "./answer-edits.ts";
+import { type AuthInfo, authInfoOf } from "./auth-info.ts";
 import { headerPairs, headerReader, type NodeRequest, replaceHeaders, toGateRequest, withQuery } from "./message.ts";
 import { peekBody } from "./peek.ts";
 import { nodePlatform } from "./platform.ts";
@@ -14,6 +18,8 @@ import { nodePlatform } from "./platform.ts";
 /** A request as a framework holds it. */
 export interface AppRequest {
   message: NodeRequest;
+  /** Node's own. Absent for a WebSocket's handshake. */
+  response?: object;
   /** The start of the path that a router has taken off `message.url`. */
   mountPath?: string;
   /** The query, where the framework has parsed it already. */
@@ -26,7 +32,7 @@ export interface AppRequest {
 /** With a `refusal`, the answer has no body, and the app's error handler is to write one. */
 export type AppVerdict =
   | { answer: Answer; refusal?: Refusal }
-  | { answer?: undefined; refusal?: undefined; payload?: JwtPayload; headers: HeaderPairs };
+  | { answer?: undefined; refusal?: undefined; auth?: JwtPayload | AuthInfo; headers: HeaderPairs };
 
 function stripQuery(policy: Policy, { message, parsedQuery }: AppRequest): void {
   const strip = (query: string): string => policy.locations.strip([], query).query;
@@ -52,17 +58,30 @@ export function wasJudged(message: object): boolean {
   return JUDGED in message;
 }
 
-/** An earlier gate, such as `guard` before the middleware, may have taken the token out. */
+/** An earlier gate, such as `guard` before the middleware, may have taken the token out. Each marks a session's id in turn. */
 function withTokenAsSent(request: GateRequest, message: NodeRequest): GateRequest {
   const sent: Pick<NodeRequest, "headers"> & { query: string } = Reflect.get(message, AS_SENT);
   return sent
-    ? { ...request, query: sent.query, header: headerReader({ ...message.headers, ...sent.headers }) }
+    ? {
+        ...request,
+        query: sent.query,
+        header: headerReader({
+          ...message.headers,
+          ...sent.headers,
+          [MCP_SESSION_ID]: message.headers[MCP_SESSION_ID],
+        }),
+      }
     : request;
 }
 
 /** The gate for frameworks on Node's own request. */
-export function createAppGate(config: unknown, options: Options = {}, { canThrow = false } = {}): AppGate {
-  const policy = createCore(config, options, { ...nodePlatform, canThrow });
+export function createAppGate(
+  config: unknown,
+  options: Options = {},
+  { canThrow = false, setsAuth = false } = {},
+): AppGate {
+  const policy = createCore(config, options, { ...nodePlatform, canThrow, setsAuth });
+  const givesAuthInfo = setsAuth && options.authInfo === true;
   const throws = canThrow && options.refusals === "throw";
   const background = (): Options["waitUntil"] => options.waitUntil;
   const metrics = metricsInApp(policy);
@@ -72,7 +91,7 @@ export function createAppGate(config: unknown, options: Options = {}, { canThrow
     const readBody = (limit: number): Promise<Uint8Array | undefined> => peekBody(message, given.parsedBody, limit);
     const clientAddress = (): string | undefined =>
       given.withAddress?.ip ?? Reflect.get(message.socket ?? {}, "remoteAddress");
-    const asItCame = { ...toGateRequest(message, mountPath), background, readBody, clientAddress };
+    const asItCame = { ...toGateRequest(message, mountPath), background, readBody, clientAddress, editsAnswers: true };
     const request = withTokenAsSent(asItCame, message);
     const scraped = metrics?.(request);
     if (scraped) return { answer: await scraped };
@@ -89,14 +108,16 @@ export function createAppGate(config: unknown, options: Options = {}, { canThrow
       // Not enumerable, so that a request which is logged whole does not show the token.
       Object.defineProperty(message, AS_SENT, { value: { headers: { ...message.headers }, query: request.query } });
     }
-    if (policy.forwarding.rewritesRequests)
+    if (policy.forwarding.rewrites(decision))
       replaceHeaders(
         message,
         policy.forwarding.rewrite(headerPairs(message), "", decision).headers,
         policy.forwarding.names,
       );
     if (policy.forwarding.stripToken) stripQuery(policy, given);
-    return { payload: decision.verified && (toPlain(decision.verified.payload) as JwtPayload), headers };
+    if (decision.editors && given.response) editAnswers(given.response as ServerResponse, decision.editors);
+    const claims = decision.verified && (toPlain(decision.verified.payload) as JwtPayload);
+    return { auth: claims && givesAuthInfo ? authInfoOf(claims, decision.token) : claims, headers };
   };
   return { ...policy, judge };
 }

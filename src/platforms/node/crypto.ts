@@ -57,3 +57,7 @@ export const decryptPem: DecryptPem = (key, passphrase) =>
 export function sha256(text: string): string {
   return hash("sha256", text);
 }
+
+export function hmac(secret: string, text: string): string {
+  return createHmac("sha256", secret).update(text).digest("base64url");
+}

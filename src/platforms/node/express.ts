@@ -61,7 +61,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
   config: ConfigArgument<Given>,
   options?: Options,
 ): ExpressMiddleware {
-  const appGate = createAppGate(config, options, { canThrow: true });
+  const appGate = createAppGate(config, options, { canThrow: true, setsAuth: true });
   const lookAtServer = watchListeners(appGate.warn);
   let hasSeenMount = false;
 
@@ -81,6 +81,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
     const parsedQuery = Object.getOwnPropertyDescriptor(request, "query")?.value;
     const verdict = await appGate.judge({
       message: request,
+      response,
       mountPath: request.baseUrl,
       parsedQuery,
       parsedBody: request.body,
@@ -88,7 +89,7 @@ export function jotgate<const Given = ImportedConfig | ConfigSource>(
     });
     if (verdict.refusal) keepRefused(request, verdict.refusal, appGate.warn);
     applyVerdict(verdict, response);
-    if (!verdict.answer) request.auth = verdict.payload;
+    if (!verdict.answer) request.auth = verdict.auth;
     return !verdict.answer;
   }
 

@@ -92,11 +92,14 @@ const plugin: FastifyPluginAsync<FastifyOptions> = async (app, { config, options
         reply.send(body && Buffer.from(body));
         return;
       }
-      request.auth = verdict.payload;
+      request.auth = verdict.auth as JwtPayload | undefined;
       done();
     };
     lookAtServer(app.server);
-    appGate.judge({ message: request.raw, parsedQuery: request.query, withAddress: request }).then(act).catch(done);
+    appGate
+      .judge({ message: request.raw, response: reply.raw, parsedQuery: request.query, withAddress: request })
+      .then(act)
+      .catch(done);
   };
   // A minifier would take the name by which printRoutes shows it.
   app.addHook("onRequest", Object.defineProperty(check, "name", { value: HOOK_NAME }));

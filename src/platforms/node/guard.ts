@@ -35,9 +35,9 @@ const NOT_A_SERVER =
 const RAW_STREAMS = 'cannot check what a "stream" listener of an HTTP/2 server takes; listen for "request"';
 
 async function checkRequest({ judge }: AppGate, message: Message, response: NodeResponse): Promise<boolean> {
-  const verdict = await judge({ message });
+  const verdict = await judge({ message, response });
   applyVerdict(verdict, response);
-  if (!verdict.answer) message.auth = verdict.payload;
+  if (!verdict.answer) message.auth = verdict.auth;
   return !verdict.answer;
 }
 
@@ -58,7 +58,7 @@ async function checkHandshake({ locations, judge }: AppGate, message: Message, s
     answerOnSocket(socket, verdict.answer);
     return false;
   }
-  message.auth = verdict.payload;
+  message.auth = verdict.auth;
   // A browser fails a handshake in which it offered protocols and none was picked, and stripToken may have left none.
   if (protocol) message.headers[WEBSOCKET_PROTOCOL] ??= protocol;
   return !socket.destroyed;
@@ -127,7 +127,7 @@ export function guard<const Given = ImportedConfig | ConfigSource>(
 ): void {
   // An Express app and a socket.io server have `emit` too, and no request passes through it.
   if (!(server instanceof Server) || !("setTimeout" in server)) throw configError("guard", NOT_A_SERVER);
-  const appGate = createAppGate(config, options);
+  const appGate = createAppGate(config, options, { setsAuth: true });
   const guarding: Guarding = { appGate, passed: new WeakSet(), lookAtSocket: watchOpenSockets(appGate) };
   const protect = (each: Server): void => intercept(each, guarding);
   protect(server);

@@ -4,6 +4,9 @@ import type { NodeRequest } from "./message.ts";
 
 type Message = NodeRequest & Readable & { complete?: boolean; httpVersionMajor?: number };
 
+// For a second gate, such as the middleware behind `guard`.
+const PEEKED = Symbol.for("jotgate.peeked");
+
 /** What a body parser before us has left. The app goes by this, and no longer by the bytes. */
 function parsedBytes(parsed: unknown): Uint8Array {
   if (parsed === undefined) throw bodyUnreadable();
@@ -22,7 +25,7 @@ export async function peekBody(request: NodeRequest, parsed: unknown, limit: num
     throw bodyUnreadable();
   if (!isFramed || length === "0") return new Uint8Array();
   if (message.readableDidRead) {
-    const bytes = parsedBytes(parsed);
+    const bytes = (parsed === undefined && Reflect.get(message, PEEKED)) || parsedBytes(parsed);
     return bytes.length > limit ? undefined : bytes;
   }
   return new Promise((resolve, reject) => {
@@ -42,6 +45,7 @@ export async function peekBody(request: NodeRequest, parsed: unknown, limit: num
       const whole = Buffer.concat(chunks);
       // In the same tick as the last read, or the stream would have ended.
       stop().unshift(whole);
+      if (size <= limit) Object.defineProperty(message, PEEKED, { value: whole, configurable: true });
       resolve(size > limit ? undefined : whole);
     }
     if (message.destroyed) fail();

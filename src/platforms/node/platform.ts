@@ -1,6 +1,6 @@
 import { type Env, readVariable } from "../../config/load.ts";
 import type { Platform } from "../../core/core.ts";
-import { decryptPem, nodeCryptoBackend, sha256 } from "./crypto.ts";
+import { decryptPem, hmac, nodeCryptoBackend, sha256 } from "./crypto.ts";
 import { writeEmf } from "./emf.ts";
 import { nodeCall, unusedProxyHint } from "./http-client.ts";
 import { nodeLog } from "./log.ts";
@@ -14,6 +14,7 @@ export const nodePlatform: Platform = {
   backend: nodeCryptoBackend,
   decryptPem,
   sha256,
+  hmac,
   call: nodeCall,
   networkHint: unusedProxyHint,
   scalesOut: isLambda,

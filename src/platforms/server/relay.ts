@@ -1,4 +1,5 @@
 // Carries a proxied request from Node's stream to Node's stream. Web objects between them would cost most of its time.
+
 import type { ClientRequest, IncomingMessage, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import type { Core } from "../../core/core.ts";
@@ -8,6 +9,7 @@ import { isEventStream } from "../../http/proxy/expiry.ts";
 import type { HeaderEdits, HeaderView } from "../../http/proxy/headers.ts";
 import { originFault, originTimeout } from "../../http/proxy/origin-faults.ts";
 import { OriginProxy, type Passage, type ProxyRequest } from "../../http/proxy/proxy.ts";
+import { editAnswers } from "../node/answer-edits.ts";
 import { rawPairs } from "../node/message.ts";
 import { callOrigin, type OriginListener } from "../node/origin-call.ts";
 import { notAHost, toProxyRequest, viewOf } from "./proxy-request.ts";
@@ -137,8 +139,10 @@ class Crossing implements OriginListener {
       return;
     }
     const [status, view] = [message.statusCode as number, viewOf(message)];
-    const fields = fieldsForClient(message, view.header("content-length"), this.#passage.editAnswer(status, view));
-    this.#arrival.outgoing.writeHead(status, fields);
+    const { editAnswer, editors } = this.#passage;
+    const { outgoing } = this.#arrival;
+    if (editors) editAnswers(outgoing, editors);
+    outgoing.writeHead(status, fieldsForClient(message, view.header("content-length"), editAnswer(status, view)));
     // By then the parser has read all that came with the headers, and a small answer goes out in one write.
     process.nextTick(() =>
       message.complete ? this.#finish(message.read() ?? undefined, message) : this.#stream(message, view),

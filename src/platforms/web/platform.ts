@@ -4,7 +4,7 @@ import { overGlobalFetch } from "../../io/http-call.ts";
 import { type KvNamespace, kvStore } from "../../stores/cloudflare/key-store.ts";
 import { type DurableNamespace, durableLog } from "../../stores/cloudflare/revocation-log.ts";
 import { analyticsIn } from "./analytics.ts";
-import { sha256, webCryptoBackend } from "./crypto.ts";
+import { hmac, sha256, webCryptoBackend } from "./crypto.ts";
 
 function isWorkers(): boolean {
   return globalThis.navigator?.userAgent === "Cloudflare-Workers";
@@ -13,6 +13,7 @@ function isWorkers(): boolean {
 export const webPlatform: Platform = {
   backend: webCryptoBackend,
   sha256,
+  hmac,
   call: overGlobalFetch,
   scalesOut: isWorkers,
   metricsIn: (env, warn) => (isWorkers() ? analyticsIn(env, warn) : undefined),

@@ -40,7 +40,7 @@ function inSignInTerms(thrown: unknown): JotgateError {
 
 /** By our own verifier, which has the keys and the clock. The entry's conditions wait for what UserInfo adds. */
 async function verify(idToken: string, { engine, client, background }: Expected): ReturnType<Engine["authenticate"]> {
-  const authentic = await engine.authenticate(idToken, background);
+  const authentic = await engine.authenticate(idToken, background, () => false);
   const { issuer, leeway } = authentic.token.issuer.spec;
   const { timed, fixed } = claimChecks({ issuer, audience: client.id, leeway, pastClaims: ["iat"] });
   enforce([...timed, ...fixed], authentic.token, { now: engine.now() / 1000 });

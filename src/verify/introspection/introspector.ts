@@ -143,7 +143,7 @@ export class Introspector {
       ]);
       throw inactive();
     }
-    const verified = { header: {}, payload, issuer };
+    const verified: Verified = { header: {}, payload, issuer, isIntrospected: true };
     const expiresAt = (secondsIn(payload.exp) ?? Number.POSITIVE_INFINITY) * 1000;
     this.#answers.add(token, verified, [askedAt, Math.min(askedAt + this.#ttl * 1000, expiresAt)]);
     return verified;

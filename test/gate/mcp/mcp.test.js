@@ -8,7 +8,7 @@ import { createBrowser, REDIRECT_URI, startOidc } from "../../support/oidc.js";
 import { onPlatforms } from "../../support/platforms.js";
 import { propertyOptions } from "../../support/property.js";
 import { startPublicSite } from "../../support/public.js";
-import { ISSUER, mint } from "../../support/tokens.js";
+import { ISSUER, mint, SECRET } from "../../support/tokens.js";
 
 const DOCUMENTED = codeBlocks("docs/mcp.md", "json")[0];
 
@@ -88,7 +88,7 @@ onPlatforms((platform) => {
       const config = DOCUMENTED.replace("https://idp.example/", provider.url)
         .replaceAll("https://mcp.example", site.url)
         .replace("http://127.0.0.1:3000", server.url);
-      site.app = await platform.deploy(config, { realClock: true });
+      site.app = await platform.deploy(config, { realClock: true, env: { SESSION_SECRET: SECRET } });
       const authProvider = CLIENTS[name](provider.url);
       const client = new Client({ name: "test", version: "1" });
       onTestFinished(() => client.close());

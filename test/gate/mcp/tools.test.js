@@ -66,10 +66,10 @@ function throughProxy(platform) {
       origin.seen,
     ]).toEqual([
       'Bearer realm="jotgate", URL, scope="basic"',
-      'Bearer realm="jotgate", URL, scope="read"',
+      'Bearer realm="jotgate", URL, scope="basic read"',
       `${lacking}"scope_missing", URL, scope="read write"`,
       `${lacking}"claim_refused", URL, scope="x y"`,
-      `${lacking}"claim_refused", URL`,
+      'Bearer realm="jotgate", error_description="claim_refused", URL',
       [],
     ]);
   });
@@ -106,7 +106,7 @@ function throughProxy(platform) {
       ["plain ASCII", calling('{"name":"read_file"},"paramſ":{"name":"delete_file"}')],
       ["another spelling", call('"method":"Tools/Call"')],
       ["not plain text", call('"method":["tools/call"]')],
-      ["params.name", calling('["delete_file"]')],
+      ["params is not", calling('["delete_file"]')],
       ["params.name", calling('{"name":"delete_file\\u0000x"}')],
       ["members", call(Array.from({ length: 70 }, (_, at) => `"a${at}":1`))],
       ["content type", READ, { "content-type": "application/json; charset=utf-7" }],

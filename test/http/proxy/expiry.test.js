@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { request } from "node:http";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { listenForTest } from "../../support/http.js";
 import { onStreamingPlatforms } from "../../support/platforms.js";
-import { ADMIN, createClock, ISSUER, mint, NOW } from "../../support/tokens.js";
+import { ADMIN, CLAIMS, createClock, ISSUER, mint, NOW } from "../../support/tokens.js";
 
 onStreamingPlatforms((platform) => {
   async function setUp(closeOnExpiry = true) {
@@ -44,6 +44,27 @@ onStreamingPlatforms((platform) => {
     const advance = (seconds) => clock.advance(seconds) && app.request("/.jotgate/health");
     return { app, connect, advance };
   }
+
+  test("a stream ends once the issuer no longer calls its opaque token active", async () => {
+    const [clock, answers] = [createClock(), []];
+    let active = true;
+    const issuer = await listenForTest((_, response) =>
+      response.end(JSON.stringify({ ...CLAIMS, active: answers.push(active) && active })),
+    );
+    const origin = await listenForTest((_, response) =>
+      response.writeHead(200, { "content-type": "text/event-stream" }).write("data: one\n\n"),
+    );
+    const issuers = [{ ...ISSUER, introspection: { url: issuer.url, ttl: 1 } }];
+    const app = await platform.deploy({ issuers, proxy: { origin: origin.url, closeOnExpiry: true } }, { clock });
+    const headers = { ...app.headers(), authorization: "Bearer opaque" };
+    const [events] = await once(request(app.url, { headers, agent: false }).end(), "response");
+    const advance = () => clock.advance(1) && app.request("/.jotgate/health");
+    await advance();
+    await vi.waitFor(() => expect(answers).toHaveLength(2), { timeout: 20_000 });
+    active = false;
+    await advance();
+    expect([(await events.toArray()).join(""), answers]).toEqual(["data: one\n\n", [true, true, false]]);
+  });
 
   async function echoes({ socket }) {
     socket.send(Buffer.of(0, 255));

@@ -1,4 +1,5 @@
 import { JotgateError } from "../../../base/errors.ts";
+import { resourcesIn } from "../../../config/resource-schema.ts";
 import type { Settings } from "../../../config/schema.ts";
 import type { Sha256 } from "../../../io/sha256.ts";
 import { withoutTrailingSlash } from "../../../io/url.ts";
@@ -29,16 +30,17 @@ export function tokenUnderDpop(request: Pick<GateRequest, "header">): string | u
 export class Dpop {
   readonly #now: () => number;
   readonly #sha256: Sha256;
-  readonly #resourceOrigin: string | undefined;
+  readonly #resourceOrigins: readonly string[];
   readonly #publicUrls: readonly string[] | undefined;
   readonly #seen: { replays?: Replays };
 
   /** A proof that `previous` has seen stays used up. */
-  constructor(now: () => number, sha256: Sha256, { resource, publicUrl }: Settings, previous?: Dpop) {
+  constructor(now: () => number, sha256: Sha256, settings: Settings, previous?: Dpop) {
     this.#seen = previous ? previous.#seen : {};
     this.#now = now;
     this.#sha256 = sha256;
-    this.#resourceOrigin = resource && new URL(resource.url).origin;
+    const { publicUrl } = settings;
+    this.#resourceOrigins = resourcesIn(settings).map(({ config }) => new URL(config.url).origin);
     this.#publicUrls =
       publicUrl === undefined ? undefined : toList(publicUrl).map((url) => withoutTrailingSlash(new URL(url).href));
   }
@@ -76,9 +78,7 @@ export class Dpop {
     const { scheme = "https", host, path = "" } = request.publicUrl?.() ?? {};
     // A host with a slash or a question mark in it would bring a path of its own.
     const own = host && /^[\w.:[\]-]+$/.test(host) ? [`${scheme}://${host}`] : [];
-    const urls = [...own, ...(this.#resourceOrigin ? [this.#resourceOrigin] : [])].map(
-      (origin) => origin + path.replaceAll("#", "%23"),
-    );
+    const urls = [...own, ...this.#resourceOrigins].map((origin) => origin + path.replaceAll("#", "%23"));
     if (urls.length > 0) return urls;
     throw new JotgateError("dpop_invalid", "The request does not show its host, so its DPoP proof cannot be checked.");
   }

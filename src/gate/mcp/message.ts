@@ -1,4 +1,4 @@
-// Finds the tool that a request calls. Whatever an origin could read differently is refused.
+// Reads the JSON-RPC message of a request. Whatever an origin could read differently is refused.
 import { JotgateError } from "../../base/errors.ts";
 import { MAX_TOOL_CALL_BYTES } from "../../base/limits.ts";
 import { decodeText } from "../../io/text.ts";
@@ -6,17 +6,23 @@ import { decodeBase64 } from "../../token/base64.ts";
 import { isObject } from "../../token/json.ts";
 import { overridesIn } from "../readings/method.ts";
 import type { GateRequest } from "../request.ts";
-import { foldName } from "../routes/tool-rules.ts";
+import { foldName } from "./names.ts";
 
-const CALL = "tools/call";
-const MAX_NAME_LENGTH = 256;
+export interface Message {
+  /** Absent from a client's answer to the server. */
+  method: string | undefined;
+  id: unknown;
+  /** The object at this path. Refuses one in which a server could find other members under the names that are `read`. */
+  objectAt(path: readonly string[], read: readonly string[]): Record<string, unknown>;
+}
+
 const MAX_MEMBERS = 64;
 const WITHOUT_MESSAGE = ["GET", "HEAD", "DELETE", "OPTIONS"];
 const JSON_TYPE = /^application\/json\s*(?:;\s*charset="?utf-8"?\s*)?$/i;
 const PLAIN = /^[!-~]{1,256}$/;
 
-function refuse(problem: string): never {
-  throw new JotgateError("request_invalid", `This route has rules for MCP tools, and ${problem}.`);
+export function refuse(problem: string): never {
+  throw new JotgateError("request_invalid", `This route has rules for MCP, and ${problem}.`);
 }
 
 function endOfString(text: string, start: number): number {
@@ -25,11 +31,12 @@ function endOfString(text: string, start: number): number {
   return at;
 }
 
-/** The names in the message and in its params, with the repeats that JSON.parse hides. `text` is a valid JSON object. */
-function memberNames(text: string): { outer: string[]; inParams: string[] } {
-  const [outer, inParams]: [string[], string[]] = [[], []];
-  let [depth, start, end] = [0, 0, 0];
-  for (let at = 0; at < text.length && outer.length + inParams.length <= MAX_MEMBERS; at++) {
+/** The names in the object at `path`, with the repeats that JSON.parse hides. `text` is a valid JSON object. */
+function memberNames(text: string, path: readonly string[]): string[] {
+  const names: string[] = [];
+  // `inside` counts the steps of the path that lead to where we are.
+  let [depth, inside, start, end] = [0, 0, 0, 0];
+  for (let at = 0; at < text.length && names.length <= MAX_MEMBERS; at++) {
     const character = text[at];
     if (character === '"') {
       start = at;
@@ -37,19 +44,21 @@ function memberNames(text: string): { outer: string[]; inParams: string[] } {
       at = end;
     } else if (character === "{" || character === "[") depth++;
     else if (character === "}" || character === "]") depth--;
-    else if (character === ":" && (depth === 1 || (depth === 2 && outer.at(-1) === "params"))) {
-      (depth === 1 ? outer : inParams).push(JSON.parse(text.slice(start, end + 1)));
+    else if (character === ":" && depth <= inside + 1) {
+      const name: string = JSON.parse(text.slice(start, end + 1));
+      if (depth > path.length) names.push(name);
+      else inside = name === path[depth - 1] ? depth : depth - 1;
     }
   }
-  if (outer.length + inParams.length > MAX_MEMBERS) refuse(`the message has over ${MAX_MEMBERS} members`);
-  return { outer, inParams };
+  if (names.length > MAX_MEMBERS) refuse(`the message has over ${MAX_MEMBERS} members`);
+  return names;
 }
 
 /** Go and .NET match names without their case, and parsers differ on which of two copies counts. */
-function requireDistinct(names: string[], read: string[]): void {
+function requireDistinct(names: string[], read: readonly string[]): void {
   if (!names.every((name) => PLAIN.test(name))) refuse("a member's name is not plain ASCII");
   const folded = names.map(foldName);
-  const isVariant = folded.some((name, at) => read.includes(name) && names[at] !== name);
+  const isVariant = folded.some((name, at) => read.some((each) => foldName(each) === name && names[at] !== each));
   if (isVariant || new Set(folded).size < folded.length) refuse("a member is repeated, or spelled in another case");
 }
 
@@ -65,7 +74,7 @@ function parse(bytes: Uint8Array): [message: Record<string, unknown>, text: stri
 }
 
 /** MCP repeats the method and the name in headers, and something between us and the tool may go by those. */
-function requireSame({ header }: GateRequest, name: string, expected: unknown): void {
+export function requireSame({ header }: GateRequest, name: string, expected: unknown): void {
   const given = header(name);
   if (given === undefined || given === null) return;
   const encoded = /^=\?base64\?(.*)\?=$/.exec(given)?.[1];
@@ -73,28 +82,23 @@ function requireSame({ header }: GateRequest, name: string, expected: unknown): 
   if (value !== expected) refuse(`the ${name} header differs from the body`);
 }
 
-function toolIn(bytes: Uint8Array, request: GateRequest): string | undefined {
-  const [{ method, params }, text] = parse(bytes);
-  const { outer, inParams } = memberNames(text);
-  requireDistinct(outer, ["method", "params"]);
+function toMessage(bytes: Uint8Array, request: GateRequest): Message {
+  const [message, text] = parse(bytes);
+  const objectAt: Message["objectAt"] = (path, read) => {
+    requireDistinct(memberNames(text, path), read);
+    const found = path.reduce<unknown>((above, name) => (isObject(above) ? above[name] : undefined), message);
+    // Some servers take params by position.
+    return found === undefined || isObject(found) ? (found ?? {}) : refuse(`${path.join(".")} is not an object`);
+  };
+  const { method, id } = objectAt([], ["method", "params"]);
   requireSame(request, "mcp-method", method);
-  // A client's answer to the server has no method.
-  if (method === undefined) return undefined;
-  if (typeof method !== "string" || !PLAIN.test(method)) refuse("the method is not plain text");
-  if (foldName(method) !== foldName(CALL)) return undefined;
-  if (method !== CALL) refuse(`the method is another spelling of ${CALL}`);
-
-  requireDistinct(inParams, ["name"]);
-  const name = isObject(params) && params.name;
-  if (typeof name !== "string" || name.length > MAX_NAME_LENGTH || !/^\P{C}+$/u.test(name)) {
-    refuse(`params.name is not a name of up to ${MAX_NAME_LENGTH} printable characters`);
-  }
-  requireSame(request, "mcp-name", name);
-  return name;
+  if (method !== undefined && (typeof method !== "string" || !PLAIN.test(method)))
+    refuse("the method is not plain text");
+  return { method, id, objectAt };
 }
 
-/** Undefined for a request that calls no tool. */
-export async function toolCalledBy(request: GateRequest): Promise<string | undefined> {
+/** Undefined for a request that has none. */
+export async function messageIn(request: GateRequest): Promise<Message | undefined> {
   const { header, readBody } = request;
   // A gateway leaves Upgrade out of its check.
   if (/websocket/i.test(header("upgrade") ?? "") || header("sec-websocket-key"))
@@ -110,7 +114,7 @@ export async function toolCalledBy(request: GateRequest): Promise<string | undef
   if (!/^(?:identity)?$/i.test(header("content-encoding") ?? "")) refuse("the body must not be compressed");
   const bytes =
     Number(header("content-length")) > MAX_TOOL_CALL_BYTES ? undefined : await readBody(MAX_TOOL_CALL_BYTES);
-  if (bytes) return toolIn(bytes, request);
+  if (bytes) return toMessage(bytes, request);
   throw new JotgateError(
     "too_large",
     `The body is larger than ${MAX_TOOL_CALL_BYTES / 1024 / 1024} MiB, the limit of a route with tools.`,
