@@ -85,7 +85,7 @@ resources:
               Version: "2012-10-17"
               Statement:
                 - Effect: Allow
-                  Action: [dynamodb:GetItem, dynamodb:PutItem]
+                  Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:UpdateItem]
                   Resource: !GetAtt KeyTable.Arn
                 - Effect: Allow
                   Action: [logs:CreateLogStream, logs:PutLogEvents]

@@ -10,7 +10,7 @@ export async function requestsPerSecond(
   token: string | { cookie: string },
   isRefused = false,
 ): Promise<number> {
-  const more = url.includes("/auth/") ? AS_A_GATEWAY : AS_A_CLIENT;
+  const more = /\/auth\/(?!envoy)/.test(url) ? AS_A_GATEWAY : AS_A_CLIENT;
   const headers = [typeof token === "string" ? `Authorization: Bearer ${token}` : `Cookie: ${token.cookie}`, ...more];
   const flags = ["-t1", "-c16", "-d1s", ...headers.flatMap((header) => ["-H", header])];
   const { stdout } = await promisify(execFile)("wrk", [...flags, url]);

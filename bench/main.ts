@@ -2,6 +2,7 @@ import { cpus } from "node:os";
 import { cold } from "./cold-start.ts";
 import { limits } from "./limits.ts";
 import { firstSight, repeated, scale } from "./node.ts";
+import { rateLimit } from "./rate-limit.ts";
 import { revocation } from "./revocation.ts";
 import { serve, serveProxy } from "./serve.ts";
 import { session } from "./session.ts";
@@ -33,6 +34,7 @@ const PARTS = {
   serveProxy,
   watching,
   session,
+  rateLimit,
   cold,
   revocation,
   limits,

@@ -5,11 +5,11 @@ import { FOLDER, type Running, startHaproxy, startOnFreePort, startOrigin } from
 import { refusedTokens, requestsPerSecond } from "./load.ts";
 import { interleave, type Round, ratio, report, rounds } from "./measure.ts";
 
-export function startServe(config: object): Promise<Running> {
+export function startServe(config: object, flags: string[] = []): Promise<Running> {
   return startOnFreePort((port) => {
     const file = `${FOLDER}/serve-${port}.json`;
     writeFileSync(file, JSON.stringify(config));
-    return [process.execPath, "dist/cli/main.js", "serve", "--config", file, "--port", String(port)];
+    return [process.execPath, "dist/cli/main.js", "serve", "--config", file, "--port", String(port), ...flags];
   });
 }
 

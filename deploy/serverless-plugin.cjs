@@ -25,7 +25,8 @@ const RESERVED =
 const JOTGATE = join(dirname(require.resolve("jotgate/package.json")), "dist");
 const ENTRIES = ["deploy/api.ts", "deploy/authorizer.ts", "deploy/whoami.ts"];
 // As a member of an object that is itself a member, and not of those that have such names for other reasons.
-const READS_THE_REQUEST = /(?<!"(?:assertion|headers|claims|tools))"\s*:\s*\{[^{}]*?"(?:header|query|subdomain)"\s*:/;
+const READS_THE_REQUEST =
+  /(?<!"(?:assertion|headers|claims|tools|prompts|resources))"\s*:\s*\{[^{}]*?"(?:header|query|subdomain)"\s*:/;
 const MAX_VARIABLE_BYTES = 4096;
 
 /**

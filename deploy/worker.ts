@@ -2,7 +2,7 @@ import { createWorker } from "jotgate/workers";
 // As bytes, so that jotgate reads the file itself: in any Unicode encoding, and with big integers intact.
 import config from "../jotgate.config.json" with { type: "bytes" };
 
-// The Durable Object of wrangler.toml. It is used only while the config has "revocation".
-export { RevocationLog } from "jotgate/workers";
+// The Durable Objects of wrangler.toml. They are used only while the config has a "limit", or "revocation".
+export { LimitCounters, RevocationLog } from "jotgate/workers";
 
 export default createWorker(config);

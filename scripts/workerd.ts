@@ -18,6 +18,8 @@ interface WorkerdOptions {
   inspectorPort?: number;
 }
 
+const DURABLE_OBJECTS = { JOTGATE_REVOCATIONS: "RevocationLog", JOTGATE_LIMITS: "LimitCounters" };
+
 function shippedDate(): string | undefined {
   return /compatibility_date = "(.+)"/.exec(readFileSync("wrangler.toml", "utf8"))?.[1];
 }
@@ -40,9 +42,11 @@ export async function startWorkerd(
     compatibilityDate,
     bindings,
     kvNamespaces: ["JOTGATE_KV"],
-    durableObjects: /\bas RevocationLog\b/.test(script)
-      ? { JOTGATE_REVOCATIONS: { className: "RevocationLog", useSQLite: true } }
-      : undefined,
+    durableObjects: Object.fromEntries(
+      Object.entries(DURABLE_OBJECTS)
+        .filter(([, className]) => new RegExp(`\\bas ${className}\\b`).test(script))
+        .map(([binding, className]) => [binding, { className, useSQLite: true }]),
+    ),
     unsafeDirectSockets: [{ host: "127.0.0.1" }],
   };
   const miniflare = new Miniflare(

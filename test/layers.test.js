@@ -106,7 +106,7 @@ test("the gate itself knows the routes and where tokens are, and no feature", ()
 
 test("the gate's folders import one way", () => {
   // The loose files are the types that they all share, and what puts the steps together.
-  const order = ["readings", "routes", "credentials", "mcp", "forwarding", "answers"];
+  const order = ["readings", "routes", "credentials", "mcp", "limits", "forwarding", "answers"];
   const rank = (file) => order.findIndex((name) => file.startsWith(`src/gate/${name}`));
   const inFolders = globSync("src/gate/*/**/*.ts");
   const upward = inFolders.flatMap((file) =>

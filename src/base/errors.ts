@@ -24,6 +24,7 @@ export const STATUS_BY_CODE = {
   method_not_allowed: 405,
   too_large: 413,
   claim_not_found: 422,
+  rate_limited: 429,
   config_invalid: 500,
   internal_error: 500,
   origin_unreachable: 502,
@@ -60,9 +61,9 @@ export class JotgateError extends Error {
   }
 
   constructor(code: ErrorCode, message: string, status: number = STATUS_BY_CODE[code]) {
-    // Anyone can cause a 401 or a 403, whose stack says nothing and would cost more than the verdict did.
+    // Anyone can cause a 401, a 403 or a 429, whose stack says nothing and would cost more than the verdict did.
     const { stackTraceLimit } = Error;
-    if (status === 401 || status === 403) Reflect.set(Error, "stackTraceLimit", 0);
+    if (status === 401 || status === 403 || status === 429) Reflect.set(Error, "stackTraceLimit", 0);
     super(message);
     Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
     this.code = code;

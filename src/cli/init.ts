@@ -11,8 +11,10 @@ import {
   readManifest,
   sourceIn,
 } from "./own-package.ts";
+import { TEST_FILE } from "./test/command.ts";
+import { firstCases } from "./test/first-cases.ts";
 
-const CHECK_FIRST = "jotgate check --offline jotgate.config.json";
+const CHECK_FIRST = "jotgate check --offline jotgate.config.json && jotgate test --config jotgate.config.json";
 
 /** The files are this package's own, so a new project deploys exactly what its tests ran. */
 const TEMPLATES = {
@@ -37,7 +39,12 @@ const TEMPLATES = {
       "deploy/serverless-plugin.cjs",
     ],
     tools: ["node", "esbuild", "serverless", "serverless-offline"],
-    scripts: { start: "serverless offline", build: "serverless package", deploy: "serverless deploy" },
+    scripts: {
+      start: "serverless offline",
+      build: "serverless package",
+      predeploy: "jotgate test",
+      deploy: "serverless deploy",
+    },
   },
 };
 
@@ -98,6 +105,8 @@ Adds to a package.json and a .gitignore that are there, and overwrites no other 
     };
     const isThere = (name: string): boolean => existsSync(join(folder, name));
     if (issuer || !isThere("jotgate.config.json")) files.set("jotgate.config.json", asJson(config));
+    const configText = files.get("jotgate.config.json") ?? readFileSync(join(folder, "jotgate.config.json"));
+    if (!isThere(TEST_FILE)) files.set(TEST_FILE, asJson({ cases: await firstCases(configText) }));
     const existing = readManifest(folder);
     // A bare name would install whatever a registry has under it.
     const source = sourceIn(existing) ?? portableSource();

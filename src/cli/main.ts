@@ -10,6 +10,7 @@ import { paint, print } from "./output.ts";
 import { ownVersion } from "./own-package.ts";
 import { revokeCommand } from "./revoke.ts";
 import { serveCommand } from "./serve.ts";
+import { testCommand } from "./test/command.ts";
 import { decodeCommand, explainCommand, verifyCommand } from "./token-commands.ts";
 
 const COMMANDS = new Map<string, Command>([
@@ -20,6 +21,7 @@ const COMMANDS = new Map<string, Command>([
   ["keygen", keygenCommand],
   ["revoke", revokeCommand],
   ["check", checkCommand],
+  ["test", testCommand],
   ["serve", serveCommand],
   ["init", initCommand],
 ]);

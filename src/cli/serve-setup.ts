@@ -26,7 +26,13 @@ export async function readSetup(flags: ServeFlags, store: ChosenStore | undefine
     files.set(path, text);
     return text;
   };
-  const platform = { ...nodePlatform, readFile, metricsIn: undefined };
+  const platform = {
+    ...nodePlatform,
+    readFile,
+    metricsIn: undefined,
+    hasSiblings: Number(flags.processes) > 1,
+    countersIn: () => store?.opened.counters,
+  };
   const core = await inTerms(terms, async () => {
     const tried = createCore(source, { log() {} }, store ? withStandInLog(platform) : platform, warnings);
     // A damaged private key shows only when it is used.

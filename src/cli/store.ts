@@ -42,6 +42,7 @@ export function platformWith(chosen: ChosenStore | undefined): Platform {
     metricsIn: undefined,
     storeIn: () => chosen?.opened.store,
     revocationsIn: () => chosen?.opened.revocations,
+    countersIn: () => chosen?.opened.counters,
   };
 }
 

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { deferred, flag, list, matching, object, record, text } from "../io/schema.ts";
 import { requirementEntries } from "./condition-schema.ts";
+import { limit } from "./limit-schema.ts";
 import { originUrl, routeProxy, type SendingConfig } from "./proxy-schema.ts";
 
 const demandEntries = {
@@ -13,6 +14,8 @@ const ruleEntries = {
   ...demandEntries,
   /** Alternatives, of which one must hold beside this rule's own issuers, scopes and claims. */
   anyOf: v.optional(deferred(() => list(object(demandEntries)))),
+  /** How often one caller may. Past it, the answer is 429. */
+  limit: v.optional(limit),
 };
 
 const rulesByName = deferred(() => record(text, object(ruleEntries)));
@@ -85,4 +88,8 @@ export function sendingIn({
     sending ? { sending, steps: ["routes", at, "proxy"] } : [],
   );
   return proxy ? [{ sending: proxy, steps: ["proxy"] }, ...ofRoutes] : [];
+}
+
+export function hasRouteLimits({ routes = [] }: { routes?: readonly RouteConfig[] }): boolean {
+  return demandsIn(routes).some(({ demands }) => "limit" in demands && demands.limit);
 }

@@ -20,6 +20,7 @@ import { ALGORITHMS } from "../keys/forms/algorithms.ts";
 import type { KeyObject } from "../keys/forms/key-object.ts";
 import { oneSecret } from "../presets/preset.ts";
 import { issuerSchema, keyInput, secretOptionEntries } from "./issuer-schema.ts";
+import { addressLimit } from "./limit-schema.ts";
 import { proxy } from "./proxy-schema.ts";
 import { resourceSchema } from "./resource-schema.ts";
 import { revocationSchema } from "./revocation-schema.ts";
@@ -139,6 +140,8 @@ const signing = deferred(() =>
           object({
             /** A device token's lifetime. Default 15 minutes. */
             expiresIn: lifetime,
+            /** How often one address may ask for one. */
+            limit: v.optional(addressLimit),
           }),
         ],
         SWITCH_OR_OBJECT,

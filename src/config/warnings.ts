@@ -51,6 +51,7 @@ const LIFETIMES: readonly unknown[] = [
   "maxLifetime",
   "session",
   "renew",
+  "per",
 ];
 
 function* valuesIn(value: unknown, steps: Step[]): Generator<[value: unknown, steps: Step[]]> {

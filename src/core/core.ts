@@ -1,6 +1,6 @@
 import { CONFIG_TERMS, type Terms } from "../base/terms.ts";
 import { cacheSettings } from "../config/key-cache.ts";
-import { compileAll, type Env, loadConfig, type ReadFile } from "../config/load.ts";
+import { compileAll, loadConfig } from "../config/load.ts";
 import type { Settings } from "../config/schema.ts";
 import { type ConfigWarning, type Warn, warnOfSettings } from "../config/warnings.ts";
 import { warnOfPrefixes } from "../gate/forwarding/warnings.ts";
@@ -9,86 +9,31 @@ import { compilePolicy, type Policy } from "../gate/policy.ts";
 import { checkRouteReferences } from "../gate/routes/references.ts";
 import { Routes } from "../gate/routes/routes.ts";
 import { warnOfRoutes } from "../gate/routes/warnings.ts";
-import { type Fetch, type HttpCall, overFetch } from "../io/http-call.ts";
+import { overFetch } from "../io/http-call.ts";
 import { consoleLog, harmless, type Log } from "../io/log.ts";
 import { LogLimit } from "../io/log-limit.ts";
-import type { Hmac, Sha256 } from "../io/sha256.ts";
-import type { CacheContext, Outbound, WaitUntil } from "../keys/cache/source.ts";
+import type { Sha256 } from "../io/sha256.ts";
+import type { CacheContext, Outbound } from "../keys/cache/source.ts";
 import type { Store } from "../keys/cache/store.ts";
-import type { DecryptPem } from "../keys/forms/private-key.ts";
-import type { WritePoint } from "../observe/pushed-metrics.ts";
-import type { DecisionRecord, OwnHeaders } from "../observe/record.ts";
 import { PROBLEMS } from "../observe/samples.ts";
-import type { Tracer } from "../observe/span.ts";
 import type { RevocationLog } from "../revoke/log.ts";
 import { OwnKeys } from "../sign/own-keys.ts";
 import { compileSignIn, type SignIn } from "../sign-in/step.ts";
 import { memoryRevocations } from "../stores/memory/revocation-log.ts";
-import type { SignatureBackend } from "../verify/backend.ts";
 import { Engine } from "../verify/engine.ts";
 import { compileIssuers, type Issuers } from "../verify/issuers.ts";
 import { createKeyAdmin, type KeyAdmin, type KeyStatus } from "../verify/key-health.ts";
 import { type OtherForms, otherFormsOf } from "../verify/other-forms.ts";
 import { DEFAULT_TOKEN_CACHE } from "../verify/token-cache.ts";
+import { startLimits } from "./limits.ts";
 import { checkOptions } from "./option-checks.ts";
+import type { Options } from "./options.ts";
+import type { Platform } from "./platform.ts";
 import { type LoadRevocations, startRevocations } from "./revocation.ts";
 import { WarningLog } from "./warning-log.ts";
 import { startWatching, type Watching } from "./watching.ts";
 
-export interface Options {
-  /** Where keys outlive this instance. By default the platform's KV or DynamoDB table, or else nowhere. */
-  store?: Store;
-  /** The revocation log. By default the platform's Durable Object or DynamoDB table. Giving one turns revocation on. */
-  revocations?: RevocationLog;
-  /** For key servers and the proxy's origin. */
-  fetch?: Fetch;
-  /** Milliseconds, like `Date.now`. */
-  now?: () => number;
-  /** Where `{ "env": "NAME" }` is looked up. */
-  env?: Env;
-  /** Receives each log entry in place of the console. */
-  log?: Log;
-  /** Receives the record of each decision. Its throwing changes no answer. */
-  onDecision?: (record: DecisionRecord) => unknown;
-  /** An OpenTelemetry tracer, which gets a span for each decision. */
-  tracer?: Tracer;
-  /** For the Express, Fastify and Hono middleware: "throw" hands each refusal to the app's error handler. */
-  refusals?: "answer" | "throw";
-  /** For the Express middleware and `guard`: `req.auth` is the MCP SDK's AuthInfo, with the claims as `extra`. */
-  authInfo?: boolean;
-  /** Lets just-expired keys refresh after the answer, where no request context supplies this. */
-  waitUntil?: WaitUntil;
-  /** Accepts `alg: none`, which anyone can forge. For the Firebase emulator only. */
-  unsafeAcceptUnsigned?: boolean;
-}
-
-/** What an entry point knows of where it runs. */
-export interface Platform {
-  backend: SignatureBackend;
-  env?: Env;
-  decryptPem?: DecryptPem;
-  call: HttpCall;
-  /** See `Outbound`. */
-  networkHint?(): string;
-  sha256: Sha256;
-  hmac: Hmac;
-  storeIn?(env: Env | undefined, now: () => number): Store | undefined;
-  revocationsIn?(env: Env | undefined): RevocationLog | undefined;
-  /** Whether the platform starts further instances by itself. */
-  scalesOut?(env: Env | undefined): boolean;
-  /** Set by a front whose app has an error handler. */
-  canThrow?: boolean;
-  /** Set by a front that puts `auth` on Node's own request. */
-  setsAuth?: boolean;
-  readFile?: ReadFile;
-  /** In place of the plain console. */
-  log?: Log;
-  /** Where metrics are written. Undefined where they are fetched from us. */
-  metricsIn?(env: Env | undefined, warn: Warn): WritePoint | undefined;
-  ownHeaders?(): OwnHeaders | undefined;
-  /** How its user gave the settings. By default, as a config. */
-  terms?: Terms;
-}
+export type { Options, Platform };
 
 /** A config, compiled once, that every front shares. */
 export interface Core extends Policy, Watching {
@@ -180,7 +125,16 @@ export function createCore(
   const acceptUnsigned = options.unsafeAcceptUnsigned === true;
   if (acceptUnsigned) log({ level: "warn", event: "unsigned_tokens_accepted" });
   const cacheEntries = settings.tokenCache ?? DEFAULT_TOKEN_CACHE;
-  const engine = new Engine({ issuers, forms, backend, now, cacheEntries, acceptUnsigned, warn });
+  const engine = new Engine({
+    issuers,
+    forms,
+    backend,
+    now,
+    cacheEntries,
+    acceptUnsigned,
+    warn,
+    vouch: platform.vouch,
+  });
   const logs = { given: options.revocations, find: () => platform.revocationsIn?.(env) };
   const revocations = startRevocations(settings, logs, { engine, sha256, log }, warn);
   if (revocations && options.revocations?.isLocal && platform.scalesOut?.(env)) {
@@ -197,7 +151,13 @@ export function createCore(
   const signIn =
     settings.signIn &&
     compileSignIn({ settings, engine, routes, outbound: keyContext, revocations, sha256, warn, throws });
+  const limits = startLimits(
+    settings,
+    { options, platform, env, issuers: issuers.all, sha256, now, log, warn },
+    previous?.limits,
+  );
   const policy = compilePolicy(settings, {
+    limits,
     routes,
     engine,
     sha256,

@@ -8,8 +8,10 @@ import { placeOf } from "../io/validate.ts";
 import { isObject, toList } from "../token/json.ts";
 
 const OPTION_NAMES =
-  "store revocations fetch now env log onDecision tracer refusals authInfo waitUntil unsafeAcceptUnsigned".split(" ");
-const RULE_NAMES = ["scopes", "claims", "anyOf", "tools", "prompts", "resources", "filterLists"];
+  "store revocations counters fetch now env log onDecision tracer refusals authInfo waitUntil unsafeAcceptUnsigned".split(
+    " ",
+  );
+const RULE_NAMES = ["scopes", "claims", "anyOf", "tools", "prompts", "resources", "filterLists", "limit"];
 const MAX_UNKNOWN_NAMES = 10;
 
 /** A part of the config that takes a setting, and the objects there that could hold it. */

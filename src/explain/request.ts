@@ -2,9 +2,8 @@ import * as v from "valibot";
 import { type ErrorCode, JotgateError, STATUS_BY_CODE } from "../base/errors.ts";
 import type { Terms } from "../base/terms.ts";
 import { type Requirements, requirementEntries } from "../config/condition-schema.ts";
-import { MCP_KINDS } from "../config/route-schema.ts";
 import { loginFor } from "../gate/answers/login.ts";
-import { type Target, withTargets } from "../gate/mcp/targets.ts";
+import { targetsNamedIn, withTargets } from "../gate/mcp/targets.ts";
 import type { Policy } from "../gate/policy.ts";
 import { type GateRequest, joinHeaders, splitTarget } from "../gate/request.ts";
 import type { Rule } from "../gate/routes/pattern.ts";
@@ -68,11 +67,6 @@ function isLoopback(host: string | undefined): boolean {
   return parseKeyUrl(`http://${host}`) !== undefined;
 }
 
-function targetsIn({ tool: tools, prompt: prompts, resource: resources }: ExplainOptions): Target[] {
-  const names = { tools, prompts, resources };
-  return MCP_KINDS.flatMap((kind) => (names[kind] === undefined ? [] : { kind, name: names[kind] }));
-}
-
 export async function explainRequest(
   policy: Policy & { engine: Engine; terms: Terms },
   token: unknown,
@@ -106,7 +100,7 @@ export async function explainRequest(
     hosts: () => [host],
     publicUrl: () => ({ scheme: isLoopback(host) ? "http" : "https", host, path: splitTarget(path).path }),
   };
-  const targets = targetsIn(options);
+  const targets = targetsNamedIn(options);
   const matches = withTargets(rulesFor(policy.routes, request), targets);
   const unguarded = targets.find(({ kind }) => !matches.some(({ rule }) => rule.mcp?.[kind]));
   if (unguarded) throw new JotgateError("request_invalid", `That path's route has no ${unguarded.kind}.`);

@@ -1,3 +1,4 @@
+import { hasRouteLimits } from "../config/route-schema.ts";
 import type { Settings } from "../config/schema.ts";
 import type { Warn } from "../config/warnings.ts";
 import type { Log } from "../io/log.ts";
@@ -14,6 +15,7 @@ import { Forwarding, tokenStep } from "./forwarding/forwarding.ts";
 import { identityStep } from "./forwarding/identity.ts";
 import { Origins, originStep } from "./forwarding/origin.ts";
 import { Gate } from "./gate.ts";
+import { type Limits, limitStep } from "./limits/step.ts";
 import { audienceStep, Resources } from "./mcp/resources.ts";
 import { bindsSessions, MCP_SESSION_ID, sessionStep } from "./mcp/sessions.ts";
 import { mcpStep } from "./mcp/step.ts";
@@ -26,6 +28,7 @@ interface PolicyParts {
   engine: Engine;
   sha256: Sha256;
   hmac: Hmac;
+  limits: Limits | undefined;
   log: Log;
   /** Sees every request first, and its decision. */
   recordStep: Step;
@@ -46,11 +49,12 @@ export interface Policy {
   cors: Cors | undefined;
   resources: Resources | undefined;
   dpop: Dpop | undefined;
+  limits: Limits | undefined;
   reportOnly: boolean;
 }
 
 export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
-  const { routes, engine, sha256, recordStep, warn, previous } = parts;
+  const { routes, engine, sha256, recordStep, limits, warn, previous } = parts;
   const specs = engine.issuers.all.map(({ spec }) => spec);
   const locations = new TokenLocations(settings.token, specs, settings.cors !== undefined);
   const resources = settings.resource && new Resources(settings, engine.issuers.all);
@@ -58,7 +62,8 @@ export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
   const dpop = dpopMode && new Dpop(engine.now, sha256, settings, previous?.dpop);
   const origins = settings.proxy && new Origins(settings.proxy, settings.routes);
   const forwarding = new Forwarding(settings, locations, origins?.all);
-  const cors = settings.cors && new Cors(settings.cors, resources || routes.haveMcpRules ? [MCP_SESSION_ID] : []);
+  const exposed = [...(resources || routes.haveMcpRules ? [MCP_SESSION_ID] : []), ...(limits ? ["retry-after"] : [])];
+  const cors = settings.cors && new Cors(settings.cors, exposed);
   const reportOnly = settings.reportOnly === true;
 
   // What is not configured is not in the list.
@@ -76,10 +81,11 @@ export function compilePolicy(settings: Settings, parts: PolicyParts): Policy {
     settings.forward?.token && tokenStep,
     routes.haveMcpRules && mcpStep(parts.log, warn, reportOnly),
     resources && bindsSessions(settings) && sessionStep(resources, parts.hmac, warn),
+    limits && hasRouteLimits(settings) && limitStep(limits),
     challengeStep(resources, dpopMode),
     routes.rules.some(({ loginUrl }) => loginUrl) && loginStep(locations),
   ].flatMap((step) => step || []);
 
   const gate = new Gate({ routes, locations, engine, steps });
-  return { gate, routes, locations, forwarding, origins, cors, resources, dpop, reportOnly };
+  return { gate, routes, locations, forwarding, origins, cors, resources, dpop, limits, reportOnly };
 }

@@ -36,6 +36,8 @@ export interface GateRequest {
   passesPreflights?: boolean;
   /** Set where the front sees the app's answer, and applies a decision's `editors` to it. */
   editsAnswers?: boolean;
+  /** The limits that have counted this request, where it may pass a second gate. */
+  countedLimits?: Set<string>;
   /** Set where the front can only allow or deny. */
   cannotRedirect?: boolean;
   background?: Background;

@@ -91,7 +91,7 @@ export function buildApp(core: Core, host: Host): Hono {
   const endpoints = [
     ...forwardAuthEndpoints(core, misdirection),
     ...tokenEndpoints(core),
-    ...signingEndpoints(core),
+    ...signingEndpoints(core, host),
     ...revocationEndpoints(core),
     ...serviceEndpoints(core),
     ...operationEndpoints(core, host.operations),

@@ -14,6 +14,7 @@ const TITLES: Record<number, string> = {
   405: "Method Not Allowed",
   413: "Content Too Large",
   422: "Unprocessable Content",
+  429: "Too Many Requests",
   500: "Internal Server Error",
   502: "Bad Gateway",
   503: "Service Unavailable",
@@ -48,6 +49,7 @@ export function problemOf(
   ];
   if (status === 401 || status === 403) headers.push(["www-authenticate", challenge ?? challengeFor(error)]);
   if (status === 503) headers.push(["retry-after", "5"]);
+  if ("retryAfter" in error) headers.push(["retry-after", String(error.retryAfter)]);
   headers.push(...more);
   return {
     status,

@@ -46,3 +46,24 @@ export async function withDeadline<T>(
   });
   return deadline.race(work(controller.signal));
 }
+
+const TICK_MS = 250;
+
+/** The same, in the time that the process runs. For work that Lambda freezes, whose answer is there when it thaws. */
+export async function withRunningDeadline<T>(
+  seconds: number,
+  work: (signal: AbortSignal) => Promise<T>,
+  late: () => Error,
+): Promise<T> {
+  const controller = new AbortController();
+  let timer: ReturnType<typeof setInterval> | undefined;
+  let ticks = 0;
+  const expiry = new Promise<never>((_, reject) => {
+    timer = setInterval(() => {
+      if (++ticks * TICK_MS < seconds * 1000) return;
+      reject(late());
+      controller.abort();
+    }, TICK_MS);
+  });
+  return Promise.race([work(controller.signal), expiry]).finally(() => clearInterval(timer));
+}

@@ -107,7 +107,7 @@ export class Visitors {
     if (error.status !== 403 || !verified)
       return page({
         title: "This page cannot be shown",
-        paragraphs: [error.status === 503 && "Try again in a moment."],
+        paragraphs: [(error.status === 503 || error.status === 429) && "Try again later."],
         error,
       });
     return page({

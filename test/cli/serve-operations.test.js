@@ -63,6 +63,18 @@ function load(url, token) {
   };
 }
 
+test.each([
+  [["--processes", "2"], true],
+  [["--processes", "2", "--store", "sqlite:counts.db"], false],
+  [[], false],
+])("with %j, a limit warns that each process counts alone: %s", async (flags, warns) => {
+  const { output } = await start(
+    { issuers: [ISSUER], routes: [{ path: "/*", limit: { requests: 8, per: 1 } }] },
+    flags,
+  );
+  expect(output.includes("allows the whole limit by itself")).toBe(warns);
+});
+
 describe.each([1, 2])("with %i processes", (count) => {
   const flags = ["--processes", String(count)];
 

@@ -19,7 +19,7 @@ test("the public exports are the supported ones", async () => {
   expect(exported).toEqual([
     "JotgateError createGate createVerifier decode getClaim memoryRevocations memoryStore sign",
     "createApp jotgate",
-    "RevocationLog createWorker kvStore",
+    "LimitCounters RevocationLog createWorker kvStore",
     "createAuthorizer createEdgeHandler createHandler dynamoRevocations dynamoStore",
     "createTestIssuer",
     "jotgate",

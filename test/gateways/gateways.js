@@ -1,8 +1,11 @@
 import { writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
+import { onTestFinished } from "vitest";
 import { codeBlocks } from "../support/docs.js";
-import { startProcess } from "../support/process.js";
+import { freePort, send, startOrigin } from "../support/http.js";
+import { eventually, startProcess } from "../support/process.js";
+import { startServe } from "../support/serve.js";
 
 /** Only ports and the upload limit change, and what surrounds the docs' block keeps the server on loopback and in the test's folder. */
 export const gatewaysIn = (folder) => ({
@@ -29,3 +32,17 @@ export const gatewaysIn = (folder) => ({
     });
   },
 });
+
+/** A gateway with the documented config after `change`, before a real `jotgate serve` and an origin, until the test ends. */
+export async function startBehind(folder, name, configFor, change) {
+  const [origin, port] = await Promise.all([startOrigin(), freePort()]);
+  const url = `http://127.0.0.1:${port}`;
+  const jotgate = await startServe(folder, configFor(url));
+  const ports = { 8080: port, 8787: new URL(jotgate.url).port, 9000: origin.port };
+  const gateway = gatewaysIn(folder)[name]((text) =>
+    change(text).replace(/\b(8080|8787|9000)\b/g, (usual) => ports[usual]),
+  );
+  onTestFinished(() => Promise.all([gateway.stop(), jotgate.stop(), origin.close()]));
+  await eventually(() => send(url, "/").catch(() => Promise.reject(new Error(gateway.output))));
+  return { url, origin, jotgate };
+}

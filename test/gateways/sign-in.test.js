@@ -1,10 +1,9 @@
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { codeBlocks } from "../support/docs.js";
-import { freePort, send, startOrigin } from "../support/http.js";
+import { send } from "../support/http.js";
 import { eventually, useFolder } from "../support/process.js";
-import { startServe } from "../support/serve.js";
 import { browserFor, groups, outcome, signInConfig, startSignInProvider } from "../support/sign-in.js";
-import { gatewaysIn } from "./gateways.js";
+import { startBehind } from "./gateways.js";
 
 const folder = useFolder();
 const [nginx, caddy] = ["nginx", "caddyfile"].map((language) => codeBlocks("docs/sign-in.md", language));
@@ -15,25 +14,19 @@ const WITH_SIGN_IN = {
 };
 
 async function startSite(name, { signIn, change = WITH_SIGN_IN[name] } = {}) {
-  const [provider, origin, port] = await Promise.all([startSignInProvider(Date), startOrigin(), freePort()]);
-  const url = `http://127.0.0.1:${port}`;
-  const config = signInConfig(provider, {
-    signIn: { url, ...signIn },
-    routes: [
-      { path: "/public/*", auth: "none" },
-      { path: "/admin/*", claims: { ".roles": "admin" } },
-    ],
-    forward: { headers: { "x-user-id": ".sub" } },
-    cors: { origins: ["https://spa.test"] },
-  });
-  const jotgate = await startServe(folder, config);
-  const ports = { 8080: port, 8787: new URL(jotgate.url).port, 9000: origin.port };
-  const gateway = gatewaysIn(folder)[name]((text) =>
-    change(text).replace(/\b(8080|8787|9000)\b/g, (usual) => ports[usual]),
-  );
-  onTestFinished(() => Promise.all([gateway.stop(), jotgate.stop(), origin.close()]));
-  await eventually(() => send(url, "/").catch(() => Promise.reject(new Error(gateway.output))));
-  return { url, provider, origin, jotgate, browser: browserFor((path, init) => send(url, path, init), provider, url) };
+  const provider = await startSignInProvider(Date);
+  const configFor = (url) =>
+    signInConfig(provider, {
+      signIn: { url, ...signIn },
+      routes: [
+        { path: "/public/*", auth: "none" },
+        { path: "/admin/*", claims: { ".roles": "admin" } },
+      ],
+      forward: { headers: { "x-user-id": ".sub" } },
+      cors: { origins: ["https://spa.test"] },
+    });
+  const site = await startBehind(folder, name, configFor, change);
+  return { ...site, provider, browser: browserFor((path, init) => send(site.url, path, init), provider, site.url) };
 }
 
 describe.each(Object.keys(WITH_SIGN_IN))("%s, with the lines for sign-in", (name) => {

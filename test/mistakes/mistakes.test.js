@@ -10,6 +10,7 @@ import { CODE_MISTAKES } from "./code.js";
 import { CONFIG_MISTAKES } from "./config.js";
 import { DEPLOYMENT_MISTAKES } from "./deployments.js";
 import { createKit } from "./kit.js";
+import { LIMIT_MISTAKES } from "./limits.js";
 import { MCP_MISTAKES } from "./mcp.js";
 import { PROXY_DEPLOYMENT_MISTAKES, PROXY_MISTAKES } from "./proxy.js";
 import { SIGN_IN_DEPLOYMENT_MISTAKES, SIGN_IN_MISTAKES } from "./sign-in.js";
@@ -52,6 +53,7 @@ catches([
   ...PROXY_MISTAKES,
   ...SIGN_IN_MISTAKES,
   ...MCP_MISTAKES,
+  ...LIMIT_MISTAKES,
 ]);
 
 for (const on of [onPlatforms, onServer]) {

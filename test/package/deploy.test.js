@@ -185,7 +185,7 @@ test("the packaged Lambda code answers, in a stack with least privilege", async 
   expect(grants).toEqual([
     {
       Effect: "Allow",
-      Action: ["dynamodb:GetItem", "dynamodb:PutItem"],
+      Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"],
       Resource: { "Fn::GetAtt": ["KeyTable", "Arn"] },
     },
   ]);

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { asInstance } from "../revoke/fleet.js";
 import { send } from "../support/http.js";
@@ -46,6 +47,25 @@ export function serveContract(newStore) {
     expect([...pair, next].map(({ output }) => output()).join("")).not.toMatch(
       /"level":"(?:warn|error)","event":"(?!refused)/,
     );
+  });
+
+  test("two processes share a limit", async () => {
+    const config = { issuers: [ISSUER], routes: [{ path: "/*", limit: { requests: 8, per: "31d" } }] };
+    const how = await newStore();
+    const [first, second] = await Promise.all([0, 1].map(() => startInstance(folder, config, how)));
+    const headers = { "x-forwarded-method": "GET", "x-forwarded-uri": "/a" };
+    const statusAt = async ({ request }, sub) =>
+      (await request("/auth/caddy", { token: await tokenNow({ sub }), headers })).status;
+    for (let count = 0; count < 8; count++) expect(await statusAt(first, "alice")).toBe(200);
+    expect(await statusAt(first, "alice")).toBe(429);
+    // Alone, the second would admit eight more.
+    let admitted = 0;
+    while (admitted < 8 && (await statusAt(second, "alice")) === 200) await sleep(++admitted * 400);
+    expect([admitted < 8, await statusAt(second, "bob"), first.output() + second.output()]).toEqual([
+      true,
+      200,
+      expect.not.stringContaining("config_warning"),
+    ]);
   });
 
   test("keys survive a restart while the provider is down, and a store alone turns no revocation on", async () => {

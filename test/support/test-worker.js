@@ -3,9 +3,10 @@ import { Hono } from "hono";
 import { Hono as Hono5 } from "hono5";
 import { createGate, createVerifier, memoryRevocations, sign } from "jotgate";
 import { jotgate } from "jotgate/hono";
-import { createWorker, kvStore, RevocationLog as ShippedLog } from "jotgate/workers";
+import { createWorker, kvStore, LimitCounters as ShippedCounters, RevocationLog as ShippedLog } from "jotgate/workers";
 import { readKeySet } from "../../dist/keys/forms/key-set.js";
 import { webCryptoBackend } from "../../dist/platforms/web/crypto.js";
+import { durableCounters } from "../../dist/stores/cloudflare/counters.js";
 
 /** Also runs a test's own SQL. */
 export class RevocationLog extends ShippedLog {
@@ -17,6 +18,27 @@ export class RevocationLog extends ShippedLog {
   async fetch(request) {
     if (!request.url.endsWith("/sql")) return super.fetch(request);
     return Response.json(this.sql.exec(await request.text()).toArray());
+  }
+}
+
+/** Also forgets all that is not in its storage, as an idle object does, and tells how many rows it has written. */
+export class LimitCounters {
+  constructor({ storage }) {
+    const exec = (...query) => {
+      const cursor = storage.sql.exec(...query);
+      const rows = cursor.toArray();
+      this.rowsWritten += cursor.rowsWritten;
+      return { toArray: () => rows };
+    };
+    this.rowsWritten = 0;
+    this.wake = () => new ShippedCounters({ storage: { sql: { exec } } });
+    this.shipped = this.wake();
+  }
+
+  fetch(request) {
+    if (!request.url.endsWith("/sleep")) return this.shipped.fetch(request);
+    this.shipped = this.wake();
+    return Response.json(this.rowsWritten);
   }
 }
 
@@ -96,12 +118,13 @@ const FRONTS = {
 };
 
 const commands = {
-  deploy({ id, config, env, front, storeFault, realClock, log, analytics }, bindings) {
+  deploy({ id, config, env, front, storeFault, realClock, log, analytics, countsIn = "JOTGATE_LIMITS" }, bindings) {
     const instance = { logs: [], points: [], store: { reads: 0, writes: 0 }, logCalls: 0, pending: 0, storeFault };
     const options = { now: realClock ? undefined : () => now, log: (entry) => instance.logs.push(entry) };
     instance.worker = (FRONTS[front] ?? createWorker)(config, options);
     instance.env = { ...env, JOTGATE_KV: watchedKv(bindings.JOTGATE_KV, instance) };
     if (log) instance.env.JOTGATE_REVOCATIONS = watchedLog(bindings.JOTGATE_REVOCATIONS, log, instance);
+    if (log) instance.env.JOTGATE_LIMITS = watchedLog(bindings[countsIn], log, instance);
     if (analytics) instance.env.JOTGATE_METRICS = { writeDataPoint: (point) => instance.points.push(point) };
     instances.set(id, instance);
   },
@@ -134,6 +157,13 @@ const commands = {
   async sql({ log, query }, { JOTGATE_REVOCATIONS: namespace }) {
     const stub = namespace.get(namespace.idFromName(`${log} log`));
     return (await stub.fetch("https://log/sql", { method: "POST", body: query })).json();
+  },
+  async count({ name, calls, sleeps }, { JOTGATE_LIMITS: namespace }) {
+    const named = { idFromName: () => namespace.idFromName(name), get: (id) => namespace.get(id) };
+    if (sleeps) return (await named.get(named.idFromName()).fetch("https://counters/sleep")).json();
+    const totals = [];
+    for (const call of calls) totals.push(await durableCounters(named).add(...call));
+    return totals;
   },
   status: ({ config }) => createVerifier(config).keys.status(),
   store: ({ operation, parameters }, { JOTGATE_KV }) => kvStore(JOTGATE_KV)[operation](...parameters),

@@ -1,4 +1,4 @@
-import type { McpKind } from "../../config/route-schema.ts";
+import { MCP_KINDS, type McpKind } from "../../config/route-schema.ts";
 import type { Check } from "../../verify/check.ts";
 import type { Listing } from "../routes/mcp-rules.ts";
 import type { RuleMatch } from "../routes/routes.ts";
@@ -30,4 +30,10 @@ export function withTargets(matches: RuleMatch[], targets: readonly Target[]): R
     const checks = [...new Set([...match.rule.checks, ...targets.flatMap((target) => checksFor(match, target))])];
     return { params: match.params, rule: { ...match.rule, checks } };
   });
+}
+
+/** For `explain` and `jotgate test`. */
+export function targetsNamedIn(given: { tool?: string; prompt?: string; resource?: string }): Target[] {
+  const names = { tools: given.tool, prompts: given.prompt, resources: given.resource };
+  return MCP_KINDS.flatMap((kind) => (names[kind] === undefined ? [] : { kind, name: names[kind] }));
 }

@@ -3,6 +3,7 @@ import { hasMcpRules, MCP_KINDS, type McpKind, type RouteConfig } from "../../co
 import { placeOf } from "../../io/validate.ts";
 import type { Check } from "../../verify/check.ts";
 import { routeChecks } from "./checks.ts";
+import { limitChecks } from "./limit.ts";
 
 /** A route's `tools`, `prompts` or `resources`: each name or pattern, with what it asks of a caller. */
 export type Listing = ReadonlyMap<string, readonly Check[]>;
@@ -25,10 +26,14 @@ export function compileMcpRules(route: RouteConfig, place: string, params: reado
         place,
         `has "auth": "${route.auth}", so a caller with no token could use every ${kind.slice(0, -1)}; remove auth or ${kind}`,
       );
-    const listed = Object.entries(route[kind] ?? {});
-    rules[kind] = new Map(
-      listed.map(([name, rule]) => [name, routeChecks(rule, placeOf(place, [kind, name]), params)]),
-    );
+    const listed = Object.entries(route[kind] ?? {}).map(([name, rule]): [string, Check[]] => {
+      const own = placeOf(place, [kind, name]);
+      return [
+        name,
+        [...routeChecks(rule, own, params), ...limitChecks(rule.limit, own, [route.host, route.path, kind, name])],
+      ];
+    });
+    rules[kind] = new Map(listed);
   }
   return rules;
 }

@@ -9,6 +9,7 @@ import { notDeviceCheck } from "../../verify/device.ts";
 import { canonicalEscapes } from "../readings/path.ts";
 import { routeChecks } from "./checks.ts";
 import { notEventCheck } from "./event-token.ts";
+import { limitChecks } from "./limit.ts";
 import { checkLoginUrl } from "./login-url.ts";
 import { compileMcpRules, type McpRules } from "./mcp-rules.ts";
 
@@ -112,7 +113,11 @@ export function compilePattern(route: RouteConfig, index: number): Pattern {
     );
   }
   const mcp = compileMcpRules(route, place, params);
-  const checks = [...(auth === "device" ? [notEventCheck] : DEFAULT_RULE.checks), ...requirements];
+  const checks = [
+    ...(auth === "device" ? [notEventCheck] : DEFAULT_RULE.checks),
+    ...requirements,
+    ...limitChecks(route.limit, place, [host, route.path, route.methods]),
+  ];
   const methods = route.methods?.map((method) => method.toUpperCase());
   return {
     rule: {

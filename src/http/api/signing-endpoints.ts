@@ -1,8 +1,12 @@
 import type { Core } from "../../core/core.ts";
+import { compileLimit } from "../../gate/routes/limit.ts";
 import { parseHttpUrl, withoutTrailingSlash } from "../../io/url.ts";
 import { TokenService } from "../../sign/issue.ts";
+import { isObject } from "../../token/json.ts";
 import { type Endpoint, GET, POST, PROXY_PREFIX } from "../endpoint.ts";
-import { jsonResponse } from "../exchange.ts";
+import { type Incoming, jsonResponse } from "../exchange.ts";
+import type { Host } from "../host.ts";
+import { TrustedProxies } from "../proxy/client.ts";
 import { readInput } from "./body.ts";
 import { requestSchemas } from "./schemas.ts";
 import { verifyGiven } from "./token-endpoints.ts";
@@ -10,16 +14,39 @@ import { verifyGiven } from "./token-endpoints.ts";
 const JWKS_PATH = "/.well-known/jwks.json";
 const PUBLIC_CACHE = "public, max-age=300";
 
-export function signingEndpoints(core: Core): Endpoint[] {
+/** Undefined without `signing.device.limit`. The address is the one that the proxy would believe. */
+function deviceLimitOf(
+  { settings, limits, warn }: Core,
+  { transport }: Host,
+): ((request: Incoming) => Promise<void> | undefined) | undefined {
+  const { signing, proxy } = settings;
+  if (!limits || !isObject(signing?.device) || !signing.device.limit) return undefined;
+  const limit = compileLimit({ ...signing.device.limit, by: "address" }, "config.signing.device.limit", "device");
+  const proxies = proxy && new TrustedProxies(proxy, transport?.listsPeer === true, warn);
+  return (request) => {
+    const { raw, header } = request;
+    const peer = {
+      address: request.clientAddress?.() ?? transport?.clientAddress?.(raw, header),
+      host: "localhost",
+      scheme: "https",
+    };
+    const { address } = proxies?.clientOf(header, peer) ?? peer;
+    return limits.take([limit], { ...request, clientAddress: () => address });
+  };
+}
+
+export function signingEndpoints(core: Core, host: Host): Endpoint[] {
   const { ownKeys, engine, settings } = core;
   if (!ownKeys) return [];
   const { issuer, device } = ownKeys.config;
   const tokens = new TokenService(ownKeys, engine.now, core.sha256);
+  const countDevice = deviceLimitOf(core, host);
   const deviceEndpoint: Endpoint = {
     path: "/token/device",
     methods: POST,
     async handle(request) {
       const { deviceId } = await readInput(request, requestSchemas.device);
+      await countDevice?.(request);
       return jsonResponse(await tokens.issueToDevice(deviceId));
     },
   };

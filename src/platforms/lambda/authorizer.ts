@@ -1,5 +1,6 @@
 import { JotgateError } from "../../base/errors.ts";
 import type { ConfigArgument, ConfigSource } from "../../config/load.ts";
+import { hasRouteLimits } from "../../config/route-schema.ts";
 import type { ImportedConfig } from "../../config/schema.ts";
 import type { Core, Options } from "../../core/core.ts";
 import { type Allowed, type Decision, requireRefusal } from "../../gate/decision.ts";
@@ -50,6 +51,8 @@ const CACHE_SKIPS_VALUES =
   "A cached answer would skip the conditions on a header, the query or the subdomain. Keep the authorizer's cache off, with no identity sources, or list each of those among them.";
 const CANNOT_SIGN_IN =
   "An authorizer cannot redirect, so it signs nobody in and renews no session: a browser without one gets a 401. Put pages behind the proxy or Lambda@Edge. Keep the authorizer's cache off, or a cached answer skips the cross-site check.";
+const CANNOT_SAY_429 =
+  "An authorizer cannot answer 429, so a caller past a limit gets a 403 with no Retry-After. Keep the authorizer's cache off, or requests go uncounted.";
 const GATEWAYS_OWN_KEYS = ["claims", "principalId", "integrationLatency", "jotgateError"];
 
 function parseArn(arn: string | undefined): { stageArn: string; method: string; path: string } {
@@ -164,6 +167,7 @@ export function createAuthorizer<const Given = ImportedConfig | ConfigSource>(
   const core = startLambda(config, options);
   const lookAtStage = core instanceof JotgateError ? undefined : watchStage(core);
   if (!(core instanceof JotgateError) && core.signIn) core.warn("config.signIn", CANNOT_SIGN_IN);
+  if (!(core instanceof JotgateError) && hasRouteLimits(core.settings)) core.warn("config.routes", CANNOT_SAY_429);
   return (async (event: AuthorizerEvent) => {
     if (isScheduledEvent(event)) return refreshKeys(core);
     if (core instanceof JotgateError) throw core;

@@ -7,7 +7,7 @@ import { writeEmf } from "../node/emf.ts";
 /** Lambda freezes once it has answered, so there is no `waitUntil` to leave work to. */
 export function startLambda(config: unknown, options: Options): Core | JotgateError {
   // Lambda's console writes at once, and to look at the streams behind it would slow a cold start.
-  const platform = { ...tablePlatform(), log: undefined, metricsIn: () => writeEmf };
+  const platform = { ...tablePlatform(), hasSiblings: true, log: undefined, metricsIn: () => writeEmf };
   return startDeployment(config, { ...options, waitUntil: undefined }, platform);
 }
 

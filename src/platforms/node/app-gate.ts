@@ -52,7 +52,13 @@ export interface AppGate extends Policy, Pick<Core, "warn" | "observer" | "signI
 
 // Registered, so that two copies of the package know of each other's work.
 const JUDGED = Symbol.for("jotgate.judged");
+const COUNTED = Symbol.for("jotgate.counted");
 const AS_SENT = Symbol.for("jotgate.asSent");
+
+function countedLimitsOf(message: object): Set<string> {
+  if (!(COUNTED in message)) Object.defineProperty(message, COUNTED, { value: new Set() });
+  return Reflect.get(message, COUNTED);
+}
 
 export function wasJudged(message: object): boolean {
   return JUDGED in message;
@@ -93,6 +99,7 @@ export function createAppGate(
       given.withAddress?.ip ?? Reflect.get(message.socket ?? {}, "remoteAddress");
     const asItCame = { ...toGateRequest(message, mountPath), background, readBody, clientAddress, editsAnswers: true };
     const request = withTokenAsSent(asItCame, message);
+    if (policy.limits) request.countedLimits = countedLimitsOf(message);
     const scraped = metrics?.(request);
     if (scraped) return { answer: await scraped };
     const decision = await policy.gate.decide(request);

@@ -1,6 +1,7 @@
 import { readVariable } from "../../config/load.ts";
 import type { Platform } from "../../core/core.ts";
 import { overGlobalFetch } from "../../io/http-call.ts";
+import { durableCounters } from "../../stores/cloudflare/counters.ts";
 import { type KvNamespace, kvStore } from "../../stores/cloudflare/key-store.ts";
 import { type DurableNamespace, durableLog } from "../../stores/cloudflare/revocation-log.ts";
 import { analyticsIn } from "./analytics.ts";
@@ -21,6 +22,10 @@ export const webPlatform: Platform = {
   revocationsIn: (env) => {
     const namespace = readVariable(env, "JOTGATE_REVOCATIONS");
     return namespace ? durableLog(namespace as DurableNamespace) : undefined;
+  },
+  countersIn: (env) => {
+    const namespace = readVariable(env, "JOTGATE_LIMITS");
+    return namespace ? durableCounters(namespace as DurableNamespace) : undefined;
   },
   storeIn: (env) => {
     const namespace = readVariable(env, "JOTGATE_KV");

@@ -29,7 +29,7 @@ interface Instance {
 function hasSameBindings(a: Env, b: Env): boolean {
   // Only text and JSON can be config. A new object for the same namespace is no change.
   const spell = (env: Env): string =>
-    JSON.stringify(env, (name, value) => (/^JOTGATE_(?:KV|REVOCATIONS|METRICS)$/.test(name) ? true : value));
+    JSON.stringify(env, (name, value) => (/^JOTGATE_(?:KV|REVOCATIONS|LIMITS|METRICS)$/.test(name) ? true : value));
   try {
     return a === b || spell(a) === spell(b);
   } catch {

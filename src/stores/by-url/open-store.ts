@@ -1,5 +1,6 @@
 import { JotgateError } from "../../base/errors.ts";
 import { atPlace } from "../../base/faults.ts";
+import type { CounterStore } from "../../io/counter-store.ts";
 import type { Store } from "../../keys/cache/store.ts";
 import type { RevocationLog } from "../../revoke/log.ts";
 import { readStoreAddress, type StoreAddress } from "../contract/address.ts";
@@ -9,6 +10,7 @@ import type { Backend } from "../contract/backend.ts";
 export interface OpenedStore {
   store: Store;
   revocations: RevocationLog;
+  counters: CounterStore;
   /** Rejects, with the reason, unless the store can be used now. */
   check(): Promise<void>;
   /** Lets go of the file or the connection. Neither keeps a process alive. */
@@ -62,6 +64,7 @@ export function openAt(address: StoreAddress): OpenedStore {
       append: async (...call) => (await backend()).revocations.append(...call),
       tidy: async (...call) => (await backend()).revocations.tidy(...call),
     },
+    counters: { add: async (...call) => (await backend()).counters.add(...call) },
     check: async () => (await backend()).check(),
     close: async () => (await loading)?.close(),
   };
@@ -70,7 +73,7 @@ export function openAt(address: StoreAddress): OpenedStore {
 }
 
 /**
- * Keys and revocations in `sqlite:FILE`, `redis://HOST`, `rediss://HOST` or `dynamodb:TABLE`. It connects at first use.
+ * Keys, revocations and counts in `sqlite:FILE`, `redis://HOST`, `rediss://HOST` or `dynamodb:TABLE`. It connects at first use.
  * Throws `config_invalid` for a bad URL.
  */
 export function openStore(url: string): OpenedStore {

@@ -5,7 +5,7 @@ import { runsToRead } from "../../revoke/merged-runs.ts";
 import { type LogStorage, StoredLog } from "../../revoke/stored-log.ts";
 import { encodeState, type LogCall, type Parcel } from "./log-wire.ts";
 
-interface Sql {
+export interface Sql {
   exec(query: string, ...values: unknown[]): { toArray(): Record<string, unknown>[] };
 }
 
@@ -55,6 +55,8 @@ export class RevocationLog {
 
   async fetch(request: Request): Promise<Response> {
     const call: LogCall = await request.json();
+    // Bound as JOTGATE_LIMITS by mistake, it must not take that call for an append.
+    if (!call.operation) return new Response(null, { status: 400 });
     try {
       const log = this.#open();
       if (call.operation === "tidy") return await log.tidy(call.now).then(() => new Response());

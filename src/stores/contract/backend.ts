@@ -1,3 +1,4 @@
+import type { CounterStore } from "../../io/counter-store.ts";
 import type { Store } from "../../keys/cache/store.ts";
 import type { RevocationLog } from "../../revoke/log.ts";
 
@@ -5,6 +6,7 @@ import type { RevocationLog } from "../../revoke/log.ts";
 export interface Backend {
   store: Store;
   revocations: RevocationLog;
+  counters: CounterStore;
   /** Rejects unless the store can be used now. */
   check(): Promise<void>;
   close(): void;

@@ -27,10 +27,13 @@ export interface Table {
   get(id: string): Promise<Item | undefined>;
   /** False if `condition` does not hold. */
   put(id: string, item: Item, condition?: object): Promise<boolean>;
+  /** Gives the item as it then is. */
+  update(id: string, expression: string, values: Item): Promise<Item | undefined>;
 }
 
 interface Reply {
   Item?: Item;
+  Attributes?: Item;
   __type?: string;
 }
 
@@ -69,7 +72,7 @@ function replyIn(operation: string, { status, body }: CallAnswer): Reply {
   throw new StoreFault(`DynamoDB ${operation} failed: ${exception}`, { isPassing });
 }
 
-export function dynamoTable(options: DynamoOptions): Table {
+export function dynamoTable(options: DynamoOptions, within = withDeadline): Table {
   const { table, env = process.env, credentials = async () => keysIn(env) } = options;
   const send = options.fetch ? overFetch(options.fetch) : nodeCall;
   const variable = (name: string): string | undefined => awsVariable(env, name);
@@ -88,7 +91,7 @@ export function dynamoTable(options: DynamoOptions): Table {
     const plain = { "content-type": "application/x-amz-json-1.0", "x-amz-target": `DynamoDB_20120810.${operation}` };
     const headers = signedHeaders({ url, headers: plain, body, region, service: "dynamodb" }, keys, new Date());
     try {
-      const answer = await withDeadline(
+      const answer = await within(
         ABANDON_AFTER_SECONDS,
         (signal) => send(url.href, { method: "POST", headers, body, signal, limit: () => MAX_ANSWER_BYTES }),
         () => passingFault("DynamoDB did not answer in time"),
@@ -103,5 +106,9 @@ export function dynamoTable(options: DynamoOptions): Table {
     get: async (id) => (await call("GetItem", { Key: { id: { S: id } }, ConsistentRead: true })).Item,
     put: async (id, item, condition) =>
       !(await call("PutItem", { Item: { id: { S: id }, ...item }, ...condition })).__type,
+    async update(id, UpdateExpression, ExpressionAttributeValues) {
+      const input = { Key: { id: { S: id } }, UpdateExpression, ExpressionAttributeValues, ReturnValues: "ALL_NEW" };
+      return (await call("UpdateItem", input)).Attributes;
+    },
   };
 }

@@ -1,5 +1,6 @@
 import type { Backend } from "../contract/backend.ts";
 import { dynamoTable } from "./client.ts";
+import { dynamoCounters } from "./counters.ts";
 import { dynamoStore } from "./key-store.ts";
 import { dynamoRevocations } from "./revocation-log.ts";
 import { credentialsOfProcess } from "./roles.ts";
@@ -9,6 +10,7 @@ export function openDynamoDb(table: string): Backend {
   return {
     store: dynamoStore(options),
     revocations: dynamoRevocations(options),
+    counters: dynamoCounters(options),
     check: async () => void (await dynamoTable(options).get("jotgate:check")),
     close: () => undefined,
   };

@@ -15,7 +15,10 @@ const REFUSALS: [RegExp, string][] = [
   [/^(?:WRONGPASS|ERR invalid password)/, "it refused the user or password"],
   [/^NOAUTH/, "it needs a password, as in redis://:PASSWORD@host"],
   [/^ERR (?:AUTH|Client sent AUTH)/, "it has no password, but the URL gives one"],
-  [/^NOPERM|^ERR .*can't (?:run|access)/, "its user needs GET, SET, DEL, HGET, HSET and EVAL on jotgate:*"],
+  [
+    /^NOPERM|^ERR .*can't (?:run|access)/,
+    "its user needs GET, SET, DEL, HGET, HSET and EVAL on jotgate:*, and for limits INCRBY and EXPIRE",
+  ],
   [/^(?:MOVED|ASK|CLUSTERDOWN|CROSSSLOT)/, "it is a cluster of several shards, which is not supported"],
   [/^ERR (?:DB index|SELECT)/, "it has no database of that number"],
   [/^DENIED/, "it is in protected mode, and takes no connection from another machine without a password"],

@@ -5,6 +5,7 @@ import { type LogStorage, StoredLog } from "../../revoke/stored-log.ts";
 import type { RedisAddress } from "../contract/address.ts";
 import type { Backend } from "../contract/backend.ts";
 import { Connection, replicaFault } from "./connection.ts";
+import { countersIn } from "./counters.ts";
 import { isReplica, risksIn } from "./health.ts";
 
 const HEAD = "jotgate:revocations:head";
@@ -64,6 +65,7 @@ export function openRedis(address: RedisAddress, warn: (detail: string) => void)
   return {
     store: keysIn(redis),
     revocations: new StoredLog(storage),
+    counters: countersIn(redis),
     async check() {
       await storage.getHead();
       // No head is at the position before 0, so this writes nothing, and shows whether scripts may run.

@@ -8,10 +8,11 @@ const BUSY_MS = 25;
 const SET_UP = `
   PRAGMA busy_timeout = ${BUSY_MS};
   PRAGMA journal_mode = WAL;
-  PRAGMA synchronous = FULL;
   CREATE TABLE IF NOT EXISTS jotgate_keys (name TEXT PRIMARY KEY, value TEXT NOT NULL, expires_at INTEGER NOT NULL);
   CREATE TABLE IF NOT EXISTS jotgate_head (id INTEGER PRIMARY KEY, position INTEGER NOT NULL, text TEXT NOT NULL);
-  CREATE TABLE IF NOT EXISTS jotgate_parts (name TEXT PRIMARY KEY, bytes BLOB NOT NULL);`;
+  CREATE TABLE IF NOT EXISTS jotgate_parts (name TEXT PRIMARY KEY, bytes BLOB NOT NULL);
+  CREATE TABLE IF NOT EXISTS jotgate_counts (name TEXT PRIMARY KEY, total INTEGER NOT NULL, expires_at REAL NOT NULL);
+  CREATE INDEX IF NOT EXISTS jotgate_counts_by_end ON jotgate_counts (expires_at);`;
 
 /** By SQLite's primary result code. */
 const BUSY = [5, 6, 15];
@@ -34,10 +35,13 @@ function faultOf(error: unknown): StoreFault {
 /** A file that other processes share. Each statement stands alone, and is on disk when it returns. */
 export class Database {
   readonly #path: string;
+  readonly #isDurable: boolean;
   #open: { database: DatabaseSync; inode: bigint | undefined } | undefined;
 
-  constructor(path: string) {
+  /** Without `isDurable`, a power cut can lose the last writes, and no write waits for the disk. */
+  constructor(path: string, { isDurable = true } = {}) {
     this.#path = path;
+    this.#isDurable = isDurable;
   }
 
   async rows(query: string, ...values: SQLInputValue[]): Promise<Row[]> {
@@ -68,7 +72,7 @@ export class Database {
     this.#createPrivately();
     const database = new (process.getBuiltinModule("node:sqlite").DatabaseSync)(this.#path);
     try {
-      database.exec(SET_UP);
+      database.exec(`${SET_UP} PRAGMA synchronous = ${this.#isDurable ? "FULL" : "NORMAL"};`);
     } catch (error) {
       database.close();
       throw error;

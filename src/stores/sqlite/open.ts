@@ -2,6 +2,7 @@ import { READ_TRIES, retrying, WRITE_TRIES } from "../../io/retry.ts";
 import type { Store } from "../../keys/cache/store.ts";
 import { type LogStorage, StoredLog } from "../../revoke/stored-log.ts";
 import type { Backend } from "../contract/backend.ts";
+import { countersIn } from "./counters.ts";
 import { Database } from "./database.ts";
 
 const REPLACE_HEAD = "UPDATE jotgate_head SET position = ?, text = ? WHERE position = ? RETURNING id";
@@ -41,13 +42,17 @@ function storageIn(database: Database): LogStorage {
 }
 
 export function openSqlite(path: string, now: () => number = Date.now): Backend {
-  const database = new Database(path);
+  const [database, ofCounts] = [new Database(path), new Database(path, { isDurable: false })];
   // A write, because a file that cannot take one opens all the same.
   const tryWriting = (): Promise<unknown> => database.rows("DELETE FROM jotgate_keys WHERE expires_at <= ?", now());
   return {
     store: keysIn(database, now),
     revocations: new StoredLog(storageIn(database)),
+    counters: countersIn(ofCounts),
     check: async () => void (await retrying(tryWriting, { tries: WRITE_TRIES })),
-    close: () => database.close(),
+    close() {
+      database.close();
+      ofCounts.close();
+    },
   };
 }

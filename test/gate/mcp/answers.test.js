@@ -9,7 +9,7 @@ import { Hono } from "hono";
 import { createGate } from "jotgate";
 import { jotgate } from "jotgate/express";
 import { jotgate as forFastify } from "jotgate/fastify";
-import { jotgate as forHono } from "jotgate/hono";
+import { createApp, jotgate as forHono } from "jotgate/hono";
 import { guard } from "jotgate/node";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { listEditor } from "../../../dist/gate/mcp/lists.js";
@@ -86,6 +86,7 @@ function editsAnswers(start) {
       [[200, JSON_TYPE, HUGE], "larger than 4 MiB"],
       [[200, STREAM, `data: ${HUGE}\n\n`], "larger than 4 MiB"],
       [[200, JSON_TYPE, listOf("delete_all").slice(0, -1)], "not JSON"],
+      [[200, STREAM, `data: ${listOf("delete_all").slice(0, -1)}\n\n`], "not JSON"],
       [[200, { ...JSON_TYPE, "content-encoding": "gzip" }, gzipSync(listOf("delete_all"))], "compressed"],
     ];
     for (const [answer, words] of answers) {
@@ -252,4 +253,15 @@ describe("a stream's filter", () => {
     const sent = [large, "a\n", `\ndata: ${listOf("hidden")}\n\n`].map((text) => filter.push(Buffer.from(text)));
     expect([sent[0] === large, sent[1], sent[2]]).toEqual([true, "a\n", `\ndata: ${filteredTo()}\n\n`]);
   });
+});
+
+test("a list is fetched past Cloudflare's cache, even with proxy.cache", async () => {
+  const modes = [];
+  const fetch = async (_, { cache }) => modes.push(cache) && Response.json({});
+  const app = createApp(
+    { ...config, resource: undefined, proxy: { origin: "https://origin.test", cache: true } },
+    { ...options, fetch },
+  );
+  for (const json of [LIST, { method: "ping" }]) await app.request("/mcp", normalise({ token, json }));
+  expect(modes).toEqual(["no-store", undefined]);
 });

@@ -40,6 +40,8 @@ describe("a URI", () => {
       "https://api.test/admin/*": GUARDED,
       "db://rows?table=users": GUARDED,
       "users://admin/*": GUARDED,
+      "find://all?q=*&in=hr": GUARDED,
+      "find://*@corp.test": GUARDED,
       "*": {},
     },
   });
@@ -76,6 +78,8 @@ describe("a URI", () => {
     "https://me@API.test.:443/admin/a",
     "db://rows?limit=1&table=%75sers",
     "db://rows?table=posts&table=users",
+    "find://all?in=hr&q=a",
+    "find://people/bob@corp.test",
     `file:///${"%25".repeat(3)}${"25".repeat(60)}73ecret/key`,
   ])("%s needs the rule's scope", async (uri) => {
     expect([await codeOf(check(read(uri))), await codeOf(check(read(uri), admin))]).toEqual([
