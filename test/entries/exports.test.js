@@ -20,7 +20,7 @@ test("the public exports are the supported ones", async () => {
     "JotgateError createGate createVerifier decode getClaim memoryRevocations memoryStore sign",
     "createApp jotgate",
     "LimitCounters RevocationLog createWorker kvStore",
-    "createAuthorizer createEdgeHandler createHandler dynamoRevocations dynamoStore",
+    "createAuthorizer createEdgeHandler createHandler createStreamHandler dynamoRevocations dynamoStore",
     "createTestIssuer",
     "jotgate",
     "jotgate",

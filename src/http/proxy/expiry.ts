@@ -40,7 +40,7 @@ export function watchOf(
   };
 }
 
-export function isEventStream({ header }: HeaderView): boolean {
+export function isEventStream({ header }: Pick<HeaderView, "header">): boolean {
   return /^\s*text\/event-stream\b/i.test(header("content-type") ?? "");
 }
 

@@ -1,5 +1,6 @@
 // Carries a proxied request from a Request to a Response: on Workers and Lambda, and in createApp.
 
+import { JotgateError } from "../../base/errors.ts";
 import type { Core } from "../../core/core.ts";
 import type { Answer } from "../../gate/decision.ts";
 import { RestartingDeadline } from "../../io/deadline.ts";
@@ -40,6 +41,11 @@ function toProxyRequest(incoming: Incoming, transport: Transport): [ProxyRequest
 
 function hasWebSocket(response: Response): boolean {
   return Boolean((response as { webSocket?: unknown }).webSocket);
+}
+
+/** A platform that ends a request itself gives one of our errors as the reason. */
+function hasLeft({ signal }: Request): boolean {
+  return signal.aborted && !(signal.reason instanceof JotgateError);
 }
 
 function toClient(response: Response, { watch, editAnswer }: Passage): Response {
@@ -94,7 +100,7 @@ export function createWebRelay(core: Core, transport: Transport): (request: Inco
       return transport.joinWebSocket?.(response, core.locations.protocolReply(request), passage.watch) ?? response;
     } catch (error) {
       // Nobody reads this answer, and a client that leaves is no fault to log.
-      if (upload?.state === "broken" || (late && raw.signal.aborted)) {
+      if (upload?.state === "broken" || (late && hasLeft(raw))) {
         proxy.ended(request, undefined);
         return new Response(null, { status: CLIENT_LEFT });
       }

@@ -25,7 +25,7 @@ function asText(value: string): string {
   return process.getBuiltinModule("node:buffer").isUtf8(bytes) ? bytes.toString() : value;
 }
 
-function headerFields(event: HttpEvent, response: Response): Partial<HttpResult> {
+export function headerFields(event: HttpEvent, response: Response): Partial<HttpResult> {
   const cookies = response.headers.getSetCookie().map(asText);
   const pairs = [...response.headers].flatMap(([name, value]) =>
     name === "set-cookie" ? [] : [[name, asText(value)] as const],
