@@ -4,7 +4,7 @@ import { visible } from "../token/display.ts";
 import { checkCommand } from "./check.ts";
 import { type Command, didYouMean, type ExitCode, misuse } from "./command.ts";
 import { printHelp } from "./help.ts";
-import { initCommand } from "./init.ts";
+import { initCommand } from "./init/command.ts";
 import { keygenCommand, signCommand } from "./key-commands.ts";
 import { paint, print } from "./output.ts";
 import { ownVersion } from "./own-package.ts";

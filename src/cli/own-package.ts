@@ -6,6 +6,7 @@ import { readJsonText } from "../io/json-text.ts";
 type Table = Record<string, string>;
 
 export interface Manifest {
+  name?: string;
   version?: string;
   files?: string[];
   scripts?: Table;

@@ -1,4 +1,4 @@
-import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { decode, sign } from "jotgate";
 import { describe, expect, test } from "vitest";
@@ -186,6 +186,34 @@ test("init overwrites nothing, and adds to a package.json", async () => {
     name: "mine",
     scripts: { start: "mine", predeploy: expect.stringMatching(/^jotgate check/), deploy: "wrangler deploy" },
   });
+});
+
+test("init names the deployment after the package, and prints commands that run it", async () => {
+  const init = async (platform, name) => JSON.parse((await cli(["init", platform, name])).stdout);
+  const read = (name) => readFileSync(join(folder, name), "utf8");
+  mkdirSync(join(folder, "site"));
+  write("site/package.json", '{"name":"@Shop/my_gate","scripts":{"start":"next start","build":"next build"}}');
+  expect([await init("workers", "site"), await init("lambda", "site"), await init("cdk", "site")]).toMatchObject([
+    { start: "npm run workers:start", deploy: "npm run deploy" },
+    { start: "npm run lambda:start", deploy: "npm run lambda:deploy" },
+    { start: "npm run cdk:start", deploy: "npm run cdk:deploy" },
+  ]);
+  const { scripts } = JSON.parse(read("site/package.json"));
+  expect(scripts).toMatchObject({
+    build: "next build",
+    "workers:start": "wrangler dev",
+    deploy: "wrangler deploy",
+    "prelambda:deploy": "jotgate test",
+    "lambda:deploy": "serverless deploy",
+  });
+  expect(scripts.prebuild).toBeUndefined();
+  for (const file of ["wrangler.toml", "serverless.yml", "deploy/cdk.mts"])
+    expect(read(`site/${file}`)).toContain("shop-my-gate");
+
+  const folders = ["2nd", "门", "户", `${"long-".repeat(9)}a`, `${"long-".repeat(9)}b`];
+  await Promise.all(folders.map((name) => init("workers", name)));
+  const names = folders.map((name) => /^name = "([a-z][a-z\d-]{0,26}[a-z\d])"/.exec(read(`${name}/wrangler.toml`))[1]);
+  expect([names[0], new Set(names).size]).toEqual(["gate-2nd", 5]);
 });
 
 describe.each([

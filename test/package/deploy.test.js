@@ -1,9 +1,11 @@
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { unstable_readConfig } from "wrangler";
+import { parse, parseDocument } from "yaml";
 import { startDynamoDb } from "../../scripts/dynamodb.ts";
 import { startWorkerd } from "../../scripts/workerd.ts";
+import { codeBlocks } from "../support/docs.js";
 import { AUTHORIZER_EVENTS, HTTP_FRONTS } from "../support/events.js";
 import { freePort, send } from "../support/http.js";
 import { eventually, mustRun, run, startProcess, useFolder } from "../support/process.js";
@@ -111,6 +113,42 @@ test.each([
   const env = { JOTGATE_CONFIG: JSON.stringify(config), AWS_SECRET_ACCESS_KEY: "local" };
   const { status, stdout, stderr } = await packageWith("refused", env);
   expect([status, stdout + stderr]).toEqual([1, expect.stringContaining(words)]);
+});
+
+describe("streaming", () => {
+  const [lines] = codeBlocks("docs/lambda.md", "yaml");
+  const { url, events } = parse(lines).functions.api;
+
+  async function packageStream(create, api) {
+    const cwd = resolve("build", crypto.randomUUID());
+    for (const name of ["deploy", "jotgate.config.json"]) cpSync(name, join(cwd, name), { recursive: true });
+    onTestFinished(() => rmSync(cwd, { recursive: true }));
+    const entry = join(cwd, "deploy/api.ts");
+    writeFileSync(entry, readFileSync(entry, "utf8").replaceAll("createHandler", create));
+    const service = parseDocument(readFileSync("serverless.yml", "utf8"), { logLevel: "silent" });
+    for (const [name, value] of Object.entries(api)) service.setIn(["functions", "api", name], value);
+    writeFileSync(join(cwd, "serverless.yml"), String(service));
+    const { status, stdout, stderr } = await run("serverless", ["package", "--package", join(folder, "stream")], {
+      cwd,
+    });
+    return [status, stdout + stderr];
+  }
+
+  test("the documented lines give a Function URL and a REST API that stream", async () => {
+    expect((await packageStream("createStreamHandler", parse(lines).functions.api))[0]).toBe(0);
+    const stack = JSON.stringify(stackIn("stream"));
+    expect(stack).toMatch(/"InvokeMode":"RESPONSE_STREAM"/);
+    expect(stack).toMatch(/"ResponseTransferMode":"STREAM"/);
+  });
+
+  test.each([
+    ["createHandler", { url }, "use createStreamHandler"],
+    ["createHandler", { events }, "use createStreamHandler"],
+    ["createStreamHandler", { url: true }, "set url.invokeMode"],
+    ["createStreamHandler", { events: [{ http: "ANY /{proxy+}" }] }, "response.transferMode"],
+  ])("%s beside a front of the other kind is stopped: case %#", async (create, api, words) => {
+    expect(await packageStream(create, api)).toEqual([1, expect.stringContaining(words)]);
+  });
 });
 
 test("the packaged Lambda code answers, in a stack with least privilege", async () => {

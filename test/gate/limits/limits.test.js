@@ -2,6 +2,7 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { createCore } from "../../../dist/core/core.js";
+import { Limiter } from "../../../dist/gate/limits/limiter.js";
 import { nodePlatform } from "../../../dist/platforms/node/platform.js";
 import { toolCall } from "../../support/mcp.js";
 import { propertyOptions } from "../../support/property.js";
@@ -155,6 +156,25 @@ describe("who counts as one caller", () => {
     expect(await passing([...(await Promise.all(googles)), ...(await withClaims({ iss: "a" }, { iss: "b" }))])).toBe(
       "1011",
     );
+  });
+
+  test("a long claim is kept only as its hash", async () => {
+    const hashed = [];
+    const sha256 = async (text) => String(hashed.push(text));
+    const limiter = new Limiter({ issuers: [], now: () => 0, sha256 });
+    const verified = (sub) => ({ payload: { sub }, issuer: { spec: { issuer: "a" } } });
+    const limit = { id: "a", requests: 2, per: 60, by: ({ sub }) => sub };
+    for (const sub of ["short", "x".repeat(5000)]) await limiter.take([limit], {}, verified(sub));
+    expect(hashed).toEqual([expect.stringContaining("x".repeat(5000))]);
+  });
+
+  test("a request that meets one route by two readings of its path counts once", async () => {
+    const request = { token: alice, path: "/a/b/../c", headers: { "x-http-method-override": "PUT" } };
+    const routes = [
+      { path: "/*", limit: TWO },
+      { path: "/a/c", methods: ["PUT"], auth: "optional" },
+    ];
+    expect(await setUp(routes).passing([request, request, request])).toBe("110");
   });
 
   test("a long claim, by all of it", async () => {
