@@ -13,7 +13,7 @@ export async function startRelay(target: string, roundTrip: number): Promise<{ u
       const later = (act: () => unknown): void => {
         const due = Math.max(performance.now(), connectedAt) + roundTrip / 2;
         order = order
-          .then(() => new Promise((resolve) => setTimeout(resolve, due - performance.now())))
+          .then(() => new Promise((resolve) => setTimeout(resolve, Math.max(0, due - performance.now()))))
           .then(() => void act());
       };
       from.on("data", (chunk) => later(() => to.write(chunk)));
