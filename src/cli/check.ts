@@ -1,11 +1,14 @@
+import { dirname } from "node:path";
 import { readVariable } from "../config/load.ts";
 import { visible } from "../token/display.ts";
+import type { KeyStatus } from "../verify/key-health.ts";
 import { checkSignIn, signInLines } from "./check-sign-in.ts";
 import { type Command, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./command.ts";
 import { keyStatusLines, paint, print } from "./output.ts";
 import { inTerms } from "./terms.ts";
 import { chooseConfig, compile, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
-import { withoutUnsetVariables } from "./unset-variables.ts";
+import { UNCHECKED_ISSUER, withoutUnsetVariables } from "./unset-variables.ts";
+import { fillVariables } from "./variable-files.ts";
 
 const CHECK_FLAGS = {
   ...TRUST_FLAGS,
@@ -14,9 +17,17 @@ const CHECK_FLAGS = {
   offline: { type: "boolean" },
 } as const;
 
+/** An entry that lacks a variable is listed by its place. */
+function withoutStandIn(status: KeyStatus): KeyStatus {
+  if (!status.issuer.startsWith(UNCHECKED_ISSUER)) return status;
+  return { ...status, issuer: `config.issuers[${status.issuer.slice(UNCHECKED_ISSUER.length)}]`, url: undefined };
+}
+
 export const checkCommand: Command = {
   summary: "validate a config and fetch each issuer's keys",
   help: `jotgate check [FILE] [options]
+
+A variable that the shell lacks is read from .dev.vars or .env, beside the config.
 
   --strict                exit 2 on any warning
   --offline               fetch nothing, and allow variables that are not set
@@ -31,6 +42,7 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
         "This shell sets it, but the file was checked. wrangler deploy does not upload it; serverless deploy does.";
       chosen.warnings.push({ place: "JOTGATE_CONFIG", detail });
     }
+    const variables = await inTerms(chosen.terms, () => fillVariables(chosen.source, dirname(file ?? ".")));
     const { keys, warnings, unchecked, setup } = await inTerms(chosen.terms, async () => {
       const { config, unchecked } = flags.offline ? withoutUnsetVariables(chosen) : { config: chosen, unchecked: [] };
       const { keys, ownKeys, warnings, signIn } = compile({ ...chosen, ...config });
@@ -38,7 +50,7 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
       if (ownKeys?.isUsable) await ownKeys.sign({});
       return { keys, warnings, unchecked, setup: signIn?.setup };
     });
-    const issuers = flags.offline ? [] : await keys.refresh({ force: true });
+    const issuers = flags.offline ? (await keys.status()).map(withoutStandIn) : await keys.refresh({ force: true });
     const failsStrictly = flags.strict === true && warnings.length > 0;
     const signIn = setup && (await checkSignIn(setup, flags.offline === true));
     const isRefused = signIn?.findings.some((finding) => finding.ok === false);
@@ -51,10 +63,11 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
         : `The config is valid${trustsNobody ? ", but trusts no issuer" : ""}.`,
       ...warnings.map(({ place, detail }) => `${paint("yellow", "warn")}  ${visible(place)}: ${visible(detail)}`),
       ...unchecked.map((place) => paint("dim", `skip  ${visible(place)}: its variable or file is not here`)),
-      ...issuers.flatMap(keyStatusLines),
+      ...Object.entries(variables).map(([name, from]) => paint("dim", `read  ${visible(name)} from ${visible(from)}`)),
+      ...(flags.offline ? [] : issuers.flatMap(keyStatusLines)),
       ...(signIn ? signInLines(signIn) : []),
     ];
-    print({ ok, issuers, warnings, signIn, ...(flags.offline && { unchecked }) }, lines, flags);
+    print({ ok, issuers, warnings, signIn, variables, ...(flags.offline && { unchecked }) }, lines, flags);
     if (failsStrictly) return 2;
     return ok ? 0 : 1;
   },

@@ -6,6 +6,8 @@ import { readSettingFile } from "../platforms/node/setting-file.ts";
 
 type Document = Record<string, unknown>;
 
+export const UNCHECKED_ISSUER = "https://unchecked.invalid/";
+
 /** Takes out the smallest part that compiles alone. A stand-in keeps the other entries' places in messages. */
 function leaveOut(document: Document, [section, index, , member]: unknown[]): void {
   const part = document[section as string];
@@ -16,7 +18,7 @@ function leaveOut(document: Document, [section, index, , member]: unknown[]): vo
     return;
   }
   if (section === "issuers" && Array.isArray(part)) {
-    part[index as number] = { issuer: `https://unchecked.invalid/${index}`, audience: false };
+    part[index as number] = { issuer: `${UNCHECKED_ISSUER}${index}`, audience: false };
   } else if (section === "routes" && Array.isArray(part)) part[index as number] = { path: `/unchecked/${index}` };
   else document[section as string] = undefined;
   if (section === "signing") document.proxy &&= { ...document.proxy, assertion: undefined };

@@ -154,8 +154,15 @@ export function readSettings(
   return { written, document, settings, unset, faults, quoted };
 }
 
-export function loadConfig(source: unknown, env: Env | undefined, warn: Warn, readFile?: ReadFile): LoadedConfig {
+export function loadConfig(
+  source: unknown,
+  env: Env | undefined,
+  warn: Warn,
+  { readFile, variableHint }: { readFile?: ReadFile; variableHint?(): string | undefined },
+): LoadedConfig {
   const { written, settings, faults, unset, quoted } = readSettings(source, env, readFile);
+  const hint = unset.length > 0 && variableHint?.();
+  for (const fault of hint ? unset : []) fault.problem += `. ${hint}`;
   if (unset.length + faults.length > 0) refuseFaults("config_invalid", [...quoted, ...unset, ...faults]);
   for (const { place = "config", problem } of quoted) warn(place, `Here ${problem}.`);
   warnOfRepeats(source, warn);

@@ -95,7 +95,7 @@ export function createCore(
   const env = options.env ?? platform.env;
   const warnings = new WarningLog(known);
   const { warn } = warnings;
-  const loaded = loadConfig(config, env, warn, platform.readFile);
+  const loaded = loadConfig(config, env, warn, platform);
   const { settings } = loaded;
   checkOptions(options, loaded, warn, platform);
   // Looked up at each use, so that a test's fake timers are seen.

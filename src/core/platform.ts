@@ -37,6 +37,8 @@ export interface Platform {
   /** Set by a front that puts `auth` on Node's own request. */
   setsAuth?: boolean;
   readFile?: ReadFile;
+  /** Where variables are set, if that is not the shell. */
+  variableHint?(): string | undefined;
   /** In place of the plain console. */
   log?: Log;
   /** Where metrics are written. Undefined where they are fetched from us. */

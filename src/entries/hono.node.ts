@@ -9,8 +9,10 @@ import { nodePlatform } from "../platforms/node/platform.ts";
 import type * as portable from "./hono.ts";
 
 // A Request does not tell its socket's address, and any header that does could be the client's own.
-export const createApp: typeof portable.createApp = (config, options = {}) =>
-  buildApp(createCore(config, options, nodePlatform), { transport: { send: sendWithNodeHttp, setsHost: true } });
+export const createApp = ((config, options = {}) =>
+  buildApp(createCore(config, options, nodePlatform), {
+    transport: { send: sendWithNodeHttp, setsHost: true },
+  })) as typeof portable.createApp;
 
 /** @hono/node-server gives Node's request as `env.incoming`. */
 function watchServer(warn: Warn): (env: unknown) => void {

@@ -10,12 +10,18 @@ import type { JwtPayload } from "../token/decode.ts";
 
 export type { JotgateVariables } from "../http/middleware.ts";
 
+/**
+ * Another major version of Hono can mount ours, but its `route` takes only its own class. `Routes` is inferred from
+ * where the app is used, and `never` fits that class.
+ */
+type Mountable<Routes> = [Routes] extends [Hono["routes"]] ? Hono & { routes: Routes } : never;
+
 /** The whole HTTP API, and the proxy if one is configured. Throws `config_invalid`. */
-export function createApp<const Given = ImportedConfig | ConfigSource>(
+export function createApp<const Given = ImportedConfig | ConfigSource, Routes = Hono["routes"]>(
   config: ConfigArgument<Given>,
   options: Options = {},
-): Hono {
-  return buildApp(createCore(config, options, webPlatform), workersHost);
+): Mountable<Routes> {
+  return buildApp(createCore(config, options, webPlatform), workersHost) as Mountable<Routes>;
 }
 
 /** Puts the gate in front of your own routes, and sets `c.var.jwtPayload`. */

@@ -188,6 +188,28 @@ test("init overwrites nothing, and adds to a package.json", async () => {
   });
 });
 
+test("check reads the config's variables from .dev.vars and .env, after the shell's", async () => {
+  mkdirSync(join(folder, "vars"));
+  const issuers = ["A", "B", "C"].map((name) => ({ issuer: { env: name }, audience: "api", secret: SECRET }));
+  const file = write("vars/config.json", JSON.stringify({ issuers }));
+  write("vars/.dev.vars", Buffer.from('\uFEFF# Ours\r\nA=no\r\nB="dev"\r\nC=\r\n', "utf16le"));
+  write("vars/.env", "B=no\nexport C=env\nJOTGATE_CONFIG=no\n");
+  const checked = JSON.parse((await cli(["check", file], { env: { A: "shell" } })).stdout);
+  expect([checked.issuers.map(({ issuer }) => issuer), checked.warnings]).toEqual([["shell", "dev", "env"], []]);
+  expect(checked.variables).toEqual({ B: expect.stringMatching(/\.dev\.vars$/), C: expect.stringMatching(/\.env$/) });
+});
+
+test("check --offline lists the issuers, also beside a folder called .env", async () => {
+  mkdirSync(join(folder, "python/.env"), { recursive: true });
+  const issuers = [
+    { issuer: "https://idp.test", audience: "api" },
+    { issuer: "b", audience: "api", secret: { env: "UNSET" } },
+  ];
+  const { stdout } = await cli(["check", "--offline", write("python/config.json", JSON.stringify({ issuers }))]);
+  expect(JSON.parse(stdout).issuers.map(({ issuer }) => issuer)).toEqual(["https://idp.test", "config.issuers[1]"]);
+  expect(stdout).not.toContain("unchecked.invalid");
+});
+
 test("init names the deployment after the package, and prints commands that run it", async () => {
   const init = async (platform, name) => JSON.parse((await cli(["init", platform, name])).stdout);
   const read = (name) => readFileSync(join(folder, name), "utf8");

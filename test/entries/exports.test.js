@@ -12,6 +12,7 @@ test("the public exports are the supported ones", async () => {
     "jotgate/lambda",
     "jotgate/testing",
     "jotgate/express",
+    "jotgate/express/plain",
     "jotgate/fastify",
     "jotgate/node",
   ];
@@ -22,6 +23,7 @@ test("the public exports are the supported ones", async () => {
     "LimitCounters RevocationLog createWorker kvStore",
     "createAuthorizer createEdgeHandler createHandler createStreamHandler dynamoRevocations dynamoStore",
     "createTestIssuer",
+    "jotgate",
     "jotgate",
     "jotgate",
     "guard openStore",

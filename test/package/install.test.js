@@ -36,7 +36,8 @@ beforeAll(async () => {
 
 test("publint and attw pass", async () => {
   expect(await mustRun("publint", ["run", tarball, "--strict"])).toContain("All good");
-  const attw = await run("attw", [tarball, "--profile", "esm-only"]);
+  // Every Node that we support can require an ES module.
+  const attw = await run("attw", [tarball, "--ignore-rules", "cjs-resolves-to-esm"]);
   expect(attw.status, attw.stdout).toBe(0);
 });
 
@@ -87,13 +88,15 @@ test.each(["4", "5"])("the middleware's claims are typed in Hono %s", async (maj
   write(
     "app.mts",
     `import { Hono } from "hono";
-    import { type JotgateVariables, jotgate } from "jotgate/hono";
+    import { createApp, type JotgateVariables, jotgate } from "jotgate/hono";
     type Claims = { team: string };
     const app = new Hono<{ Variables: JotgateVariables<Claims> }>();
     app.use("/api/*", jotgate<Claims>({}));
     app.get("/", (c) => c.text(c.var.jwtPayload.team));
     app.get("/wrong", (c) => c.text(c.var.jwtPayload.absent));
     new Hono().use(jotgate({}));
+    app.route("/jwt", createApp({}));
+    await createApp({}).request("/health");
     ${major === "4" ? inferred : ""}`,
   );
   const { stdout } = await run(

@@ -3,7 +3,6 @@ import type { ImportedConfig } from "../../config/schema.ts";
 import type { Options } from "../../core/core.ts";
 import { OWN_PREFIX } from "../../gate/request.ts";
 import { warnOfMount } from "../../gate/routes/mounts.ts";
-import type { JwtPayload } from "../../token/decode.ts";
 import { applyVerdict, createAppGate, type NodeResponse } from "./app-gate.ts";
 import { type Finished, onUnjudgedSuccess, serverOf, warnIfProtected, watchListeners } from "./bypass.ts";
 import { keepRefused } from "./express-refusal.ts";
@@ -16,15 +15,6 @@ import {
   placementsOf,
 } from "./express-stack.ts";
 import type { NodeRequest } from "./message.ts";
-
-declare global {
-  namespace Express {
-    interface Request {
-      /** The verified token's claims. Undefined where the request passed with no identity. */
-      auth?: JwtPayload;
-    }
-  }
-}
 
 interface ExpressRequest extends NodeRequest {
   baseUrl?: string;

@@ -17,6 +17,8 @@ export const webPlatform: Platform = {
   hmac,
   call: overGlobalFetch,
   scalesOut: isWorkers,
+  variableHint: () =>
+    isWorkers() ? "Under wrangler dev it goes in .dev.vars; for a deploy, use wrangler secret put" : undefined,
   metricsIn: (env, warn) => (isWorkers() ? analyticsIn(env, warn) : undefined),
   ownHeaders: () => (isWorkers() ? { address: "cf-connecting-ip", id: "cf-ray" } : undefined),
   revocationsIn: (env) => {

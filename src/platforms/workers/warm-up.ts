@@ -5,7 +5,9 @@ import { webPlatform } from "../web/platform.ts";
 
 // The sample trusts nothing real and serves nobody, so its key is only the right shape, and its token needs no signature.
 const SAMPLE = JSON.stringify({
-  issuers: [{ issuer: "a", audience: "a", requireExp: false, keys: { kty: "RSA", e: "AQAB", n: `${"x".repeat(341)}w` } }],
+  issuers: [
+    { issuer: "a", audience: "a", requireExp: false, keys: { kty: "RSA", e: "AQAB", n: `${"x".repeat(341)}w` } },
+  ],
   routes: [{ path: "/a/*", scopes: ["a"], claims: { ".a": "a" } }],
   forward: { headers: { a: ".a" } },
 });
