@@ -24,6 +24,7 @@ const env = {
   ADMIN_KEY: ADMIN,
   SESSION_SECRET: "D".repeat(64),
   ORIGIN_KEY: "key",
+  ORIGIN_URL: "https://origin.example",
   CLIENT_SECRET: "C".repeat(43),
 };
 

@@ -1,13 +1,16 @@
-// Types what the README and the getting-started page say, in an empty folder. Only the ports and the provider differ.
+// Types what the README, the getting-started page and the recipes say, in an empty folder. Only the ports and the provider differ.
 import { existsSync, globSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { sign } from "jotgate";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { unstable_readConfig } from "wrangler";
 import { startWorkerd } from "../../scripts/workerd.ts";
 import { allCodeBlocks, codeBlocks } from "../support/docs.js";
-import { freePort, send } from "../support/http.js";
+import { freePort, listenForTest, send } from "../support/http.js";
 import { USER_ENV } from "../support/packed.js";
 import { eventually, mustRun, startProcess, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
+import { keyPair } from "../support/tokens.js";
 
 vi.setConfig({ testTimeout: 600_000 });
 
@@ -28,13 +31,14 @@ async function emptyFolder(name) {
       .replace("jotgate serve", `$& --port ${gatePort}`);
   return {
     cwd,
+    origin: `http://127.0.0.1:${originPort}`,
     gate: `http://127.0.0.1:${gatePort}`,
     save: (file, text) => writeFileSync(join(cwd, file), withPorts(text)),
     type: (text, more) => mustRun("sh", ["-ec", withPorts(text)], { cwd, env: { ...env, ...more } }),
     async start(text) {
       const server = startProcess("sh", ["-c", withPorts(text)], { cwd, env });
       onTestFinished(server.stop);
-      const url = `http://127.0.0.1:${text.includes("jotgate") ? gatePort : originPort}`;
+      const url = `http://127.0.0.1:${/jotgate|npm start/.test(text) ? gatePort : originPort}`;
       await eventually(() => send(url, "/").catch(() => Promise.reject(new Error(server.output))));
       return server;
     },
@@ -101,4 +105,77 @@ test("the README's API and proxy work, and the packed docs have no dead link", a
   );
   expect(links.length).toBeGreaterThan(100);
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
+});
+
+test("the recipe for Express and Auth0 works", async () => {
+  const { origin, save, type, start } = await emptyFolder("express");
+  const page = "docs/express-auth0.md";
+  const { pem, jwk } = keyPair("RSA");
+  const keys = await listenForTest((_, response) => response.end(JSON.stringify({ keys: [jwk] })));
+  const tokenWith = (claims) =>
+    sign(
+      { iss: "https://tenant.eu.auth0.com/", aud: ["https://api.example"], sub: "auth0|1", ...claims },
+      { key: pem, expiresIn: 600 },
+    );
+  await type("npm init -y && npm install ./jotgate-0.1.0.tgz express");
+  save("jotgate.config.json", codeBlocks(page, "json")[0].replace('"domain"', `"jwksUri": "${keys.url}", $&`));
+  save("app.mjs", codeBlocks(page, "js")[0]);
+  const [serve, call, explain] = codeBlocks(page, "sh");
+  const server = await start(serve);
+
+  const TOKEN = await tokenWith({ permissions: ["read:orders"] });
+  expect(await type(call, { TOKEN })).toMatch(/"ok":true.*"warnings":\[\].*\{"user":"auth0\|1"\}$/s);
+  await expect(type(explain, { TOKEN })).rejects.toThrow("write:orders");
+  const admin = await tokenWith({ permissions: ["write:orders"], "https://api.example/roles": ["admin"] });
+  const fromPage = { origin: "https://app.example" };
+  const answers = await Promise.all([
+    send(origin, "/orders", { method: "OPTIONS", headers: { ...fromPage, "access-control-request-method": "POST" } }),
+    send(origin, "/orders", { headers: fromPage }),
+    send(origin, "/status"),
+    ...[TOKEN, admin].flatMap((token) => [
+      send(origin, "/orders", { method: "POST", token }),
+      send(origin, "/admin/users", { token }),
+    ]),
+  ]);
+  expect(answers.map(({ status }) => status)).toEqual([204, 401, 200, 403, 403, 201, 200]);
+  for (const { headers } of answers.slice(0, 2)) expect(headers["access-control-allow-origin"]).toBe(fromPage.origin);
+  expect(server.output).not.toContain("config_warning");
+});
+
+test("the recipe for a Worker before a site works, and its likely mistakes are loud", async () => {
+  const { cwd, gate, save, type, start } = await emptyFolder("site");
+  const page = "docs/worker-before-site.md";
+  const { kit, issuer } = await startProvider({ now: Date.now });
+  const [setUp, startOrigin, startWorker, calls] = codeBlocks(page, "sh");
+  const config = codeBlocks(page, "json")[0].replace("https://idp.example/", issuer);
+  await type("npm init -y && npm install ./jotgate-0.1.0.tgz");
+  save("jotgate.config.json", config);
+  save("origin.mjs", codeBlocks(page, "js")[0]);
+  await type(setUp);
+  const wrangler = startWorker.replace("--ip", `--inspector-port ${await freePort()} $&`);
+  const [, worker] = await Promise.all([start(startOrigin), start(wrangler)]);
+  expect(await type(calls, { TOKEN: await kit.token({ sub: "alice" }) })).toMatch(/^Hello, alice 200\n.* 401\n 403\n$/);
+  await worker.stop();
+
+  await type("rm .dev.vars");
+  const withoutVariables = await start(wrangler);
+  expect((await send(gate, "/me")).status).toBe(500);
+  await expect.poll(() => withoutVariables.output).toContain("goes in .dev.vars");
+  await withoutVariables.stop();
+
+  const shipped = readFileSync(join(cwd, "wrangler.toml"), "utf8");
+  const deploy = "npx wrangler deploy --dry-run";
+  for (const lines of codeBlocks(page, "toml")) {
+    save("wrangler.toml", lines + shipped);
+    expect(unstable_readConfig({ config: join(cwd, "wrangler.toml") })).toMatchObject({
+      name: "site",
+      routes: [{ pattern: expect.stringContaining("www.example") }],
+      workers_dev: false,
+      vars: { ORIGIN_URL: expect.stringContaining("https://") },
+    });
+  }
+  save("deploy/worker.ts", codeBlocks("docs/workers.md", "ts")[0]);
+  expect(await type(deploy)).toContain("ORIGIN_URL");
+  save("jotgate.config.json", config.replace("routes", "rotues"));
+  await expect(type(deploy)).rejects.toThrow("config.rotues");
 });
