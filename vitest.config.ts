@@ -13,6 +13,8 @@ const shared = {
   // Node loads the built package itself, as it does for users, and once per worker.
   server: { deps: { external: [/\/dist\//] } },
   isolate: false,
+  // For fewer collections.
+  execArgv: ["--min-semi-space-size=32"],
 };
 
 export default defineConfig({
@@ -24,6 +26,9 @@ export default defineConfig({
         test: {
           ...shared,
           name: "core",
+          maxWorkers: availableParallelism() + 2,
+          // Vitest asks for this where projects differ in their workers.
+          sequence: { groupOrder: 1 },
           include: ["test/**/*.test.js"],
           exclude: SUITES.map((name) => `test/${name}/**`),
         },

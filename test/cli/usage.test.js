@@ -88,7 +88,7 @@ test("init adds .dev.vars to a .gitignore that is there, and keeps the project's
   write("app/package.json", '{ "dependencies": { "jotgate": "github:team/jotgate" } }');
   const { written } = JSON.parse((await cli(["init", "workers", "app"])).stdout);
   const read = (name) => readFileSync(join(folder, "app", name), "utf8");
-  expect(read(".gitignore")).toBe("node_modules\r\n*.log\nbuild/\n.wrangler/\n.serverless/\n.dev.vars\n");
+  expect(read(".gitignore")).toBe("node_modules\r\n*.log\nbuild/\n.wrangler/\n.serverless/\n.dev.vars\n.env\n");
   expect([JSON.parse(read("package.json")).dependencies.jotgate, written.join().includes(".tgz")]).toEqual([
     "github:team/jotgate",
     false,

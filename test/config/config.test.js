@@ -1,8 +1,7 @@
-import { readFileSync } from "node:fs";
-import Ajv from "ajv";
 import { createVerifier } from "jotgate";
 import { createWorker } from "jotgate/workers";
 import { expect, test } from "vitest";
+import { matchesSchema } from "../support/schema.js";
 import { ISSUER, keyPair, mint, NOW, SECRET, thrownBy, verdict } from "../support/tokens.js";
 
 const withEntry = (entry) => ({ issuers: [{ ...ISSUER, ...entry }] });
@@ -121,12 +120,11 @@ test("half of the short form is bad config, not no config", async () => {
 });
 
 test("the JSON Schema takes variables and refuses typos", () => {
-  const accepts = new Ajv({ strict: false }).compile(JSON.parse(readFileSync("config.schema.json", "utf8")));
   const configs = [
     withEntry({ secret: { env: "A" } }),
     { issuers: [{ preset: "apple", clientId: "a" }] },
     withEntry({ lewway: 1 }),
     { issuers: [{ preset: "apple" }] },
   ];
-  expect(configs.map((config) => accepts(config))).toEqual([true, true, false, false]);
+  expect(configs.map((config) => matchesSchema(config))).toEqual([true, true, false, false]);
 });

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
-import Ajv from "ajv";
 import { createVerifier, decode, sign } from "jotgate";
 import { expect, test } from "vitest";
 import { onPlatforms } from "../support/platforms.js";
+import { matchesSchema } from "../support/schema.js";
 import { ISSUER, mint, NOW, SECRET, thrownBy, verdict, verifierFor } from "../support/tokens.js";
 
 const faultsOf = (config, env = {}) => thrownBy(() => createVerifier(config, { env })).message.split("\n");
@@ -93,8 +93,10 @@ const schema = JSON.parse(readFileSync("config.schema.json", "utf8"));
 
 test("the JSON Schema takes what the loader does", () => {
   const issuers = [{ ...ISSUER, secret: [SECRET, { env: "A" }], leeway: "1m", allowHttp: { env: "A" } }];
-  const accepts = new Ajv({ strict: false }).compile(schema);
-  expect([accepts({ issuers, tokenCache: { env: "A" } }), accepts({ tokenCache: [] })]).toEqual([true, false]);
+  expect([matchesSchema({ issuers, tokenCache: { env: "A" } }), matchesSchema({ tokenCache: [] })]).toEqual([
+    true,
+    false,
+  ]);
 });
 
 test("the JSON Schema describes every option", () => {

@@ -1,12 +1,12 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import Ajv from "ajv";
 import { memoryRevocations } from "jotgate";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { STATUS_BY_CODE } from "../../src/base/errors.ts";
 import { codeBlocks, DOC_FILES } from "../support/docs.js";
 import { mustRun, run, useFolder } from "../support/process.js";
+import { matchesSchema } from "../support/schema.js";
 import { ADMIN, keyPair, warningsOf } from "../support/tokens.js";
 
 const folder = useFolder();
@@ -14,7 +14,6 @@ const read = (file) => readFileSync(file, "utf8");
 const samples = (language) =>
   DOC_FILES.flatMap((file) => codeBlocks(file, language).map((text, index) => ({ file, index, text })));
 const schema = JSON.parse(read("config.schema.json"));
-const matchesSchema = new Ajv({ strict: false }).compile(schema);
 const { pem, publicPem } = keyPair("P-256");
 const env = {
   SECRET: "A".repeat(43),
@@ -49,7 +48,8 @@ test("the code samples type-check and run", async () => {
   expect(files.length).toBeGreaterThan(5);
   const flags = ["--ignoreConfig", "--strict", "--noEmit", "--module", "nodenext", "--types", "node"];
   expect(await run("node_modules/.bin/tsc", [...flags, ...files])).toMatchObject({ status: 0, stdout: "" });
-  for (const file of files) expect(await run(process.execPath, [file])).toMatchObject({ status: 0, stderr: "" });
+  const script = files.map((file) => `await import("./${file}");`).join("");
+  expect(await run(process.execPath, ["--input-type=module", "-e", script])).toMatchObject({ status: 0, stderr: "" });
 });
 
 test("the command-line walk-through works", async () => {

@@ -1,6 +1,9 @@
 import { once } from "node:events";
-import { createServer, request } from "node:http";
+import { Agent, createServer, request } from "node:http";
 import { onTestFinished } from "vitest";
+
+/** For `send`, where thousands of new connections would be most of a test's time. */
+export const keptAlive = new Agent({ keepAlive: true, timeout: 2000 });
 
 export async function listen(handler) {
   const server = createServer({ maxHeaderSize: 1 << 20 }, handler).listen(0, "127.0.0.1");
@@ -64,7 +67,7 @@ export function send(base, path, init) {
       path,
       method,
       headers: init?.rawHeaders ?? { ...length, ...headers },
-      agent: false,
+      agent: init?.agent ?? false,
       maxHeaderSize: 1 << 20,
     };
     const outgoing = request(base, options, (response) => {

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll } from "vitest";
 import { startDynamoDb } from "../../scripts/dynamodb.ts";
-import { listen, send } from "./http.js";
+import { keptAlive, listen, send } from "./http.js";
 
 const refusal = (status, type) => (response) => response.writeHead(status).end(`{"__type":"x#${type}"}`);
 /** Every other call meets one of these. */
@@ -27,7 +27,9 @@ function watchDynamoDb(endpoint, watch, underWay) {
     if (blip && blip !== "lost answer") return blip(response);
     const asked = request
       .toArray()
-      .then((chunks) => send(endpoint, "/", { headers: request.headers, body: Buffer.concat(chunks) }));
+      .then((chunks) =>
+        send(endpoint, "/", { headers: request.headers, body: Buffer.concat(chunks), agent: keptAlive }),
+      );
     underWay.add(asked);
     const answer = await asked.catch(() => ({ status: 500 }));
     underWay.delete(asked);

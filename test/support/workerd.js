@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll } from "vitest";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
-import { send } from "./http.js";
+import { keptAlive, send } from "./http.js";
 import { createClock } from "./tokens.js";
 
 export function useWorkerd() {
@@ -16,6 +16,7 @@ export function useWorkerd() {
   async function call(command, json, clock = createClock()) {
     const answer = await send(running.url, "/", {
       json,
+      agent: keptAlive,
       headers: { "x-test-command": command, "x-test-now": clock.now() },
     });
     if (answer.json.error) throw Object.assign(new Error(), answer.json.error);

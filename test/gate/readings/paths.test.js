@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { startOrigin } from "../../support/http.js";
+import { keptAlive, startOrigin } from "../../support/http.js";
 import { onPlatforms, onServer } from "../../support/platforms.js";
 import { propertyOptions } from "../../support/property.js";
 import { ISSUER, mint } from "../../support/tokens.js";
@@ -68,7 +68,7 @@ function suite(platform) {
     const token = await mint();
     const counts = { passed: 0, refused: 0 };
     const property = fc.asyncProperty(paths, async (path) => {
-      await app.request(path, { token });
+      await app.request(path, { token, agent: keptAlive });
       const reached = origin.seen.pop();
       counts[reached ? "passed" : "refused"]++;
       const fooled = Object.keys(ORIGINS).filter((name) => reached && isProtected(ORIGINS[name](reached.url)));

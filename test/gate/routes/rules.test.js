@@ -1,8 +1,7 @@
-import { readFileSync } from "node:fs";
-import Ajv from "ajv";
 import { createGate } from "jotgate";
 import { expect, test } from "vitest";
 import { onPlatforms } from "../../support/platforms.js";
+import { matchesSchema } from "../../support/schema.js";
 import { ADMIN, createClock, ISSUER, mint, thrownBy, verdict, verifierFor, warningsOf } from "../../support/tokens.js";
 import { HOST_POLICY, POLICY } from "../table.js";
 
@@ -104,7 +103,6 @@ test.each([
     ...cors("https://*.a.vercel.app"),
   },
 ])("config %# draws none, and matches the JSON Schema", (config) => {
-  const matchesSchema = new Ajv({ strict: false }).compile(JSON.parse(readFileSync("config.schema.json", "utf8")));
   expect([warningsOf(config), matchesSchema(config)]).toEqual([[], true]);
 });
 
