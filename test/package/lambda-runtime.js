@@ -88,7 +88,7 @@ export async function startFunction(folder, code, handler, env) {
       const error = incoming.trailers["lambda-runtime-function-error-body"];
       return { text, error: error && JSON.parse(atob(error)).errorMessage };
     };
-    return { ...answer, rest, leave: () => incoming.destroy() };
+    return { ...answer, rest };
   };
   return running;
 }

@@ -2,9 +2,10 @@ import { createHash } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { PassThrough } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createStreamHandler } from "jotgate/lambda";
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { bundle } from "../../deploy/bundle.cjs";
 import { startDynamoDb } from "../../scripts/dynamodb.ts";
 import { tokenNow } from "../stores/serve-contract.js";
@@ -137,11 +138,22 @@ test.each([
   await answer.closed;
 });
 
-test("the origin's connection is closed when Lambda stops listening", async () => {
-  const answer = await (await deploy()).through(firstEvent);
-  answer.leave();
-  await answer.closed;
-  expect(answer.response.writableEnded).toBe(false);
+// AWS's client exits when this happens, which would close the connection whatever we did.
+test("the origin's connection is closed when the runtime's stream closes", async () => {
+  vi.stubGlobal("awslambda", {
+    streamifyResponse: (handler) => handler,
+    HttpResponseStream: { from: (stream) => stream },
+  });
+  onTestFinished(() => vi.unstubAllGlobals());
+  const origin = await listenForTest((_, response) => firstEvent(response));
+  const closed = once(origin.server, "request").then(([, response]) => once(response, "close").then(() => response));
+  const handler = createStreamHandler(
+    { routes: [{ path: "/*", auth: "none" }], proxy: { origin: origin.url } },
+    { log() {} },
+  );
+  const stream = new PassThrough().on("data", () => stream.destroy());
+  await handler(HTTP_FRONTS["Function URL"].toEvent("/a"), stream, { getRemainingTimeInMillis: () => 900_000 });
+  expect((await closed).writableEnded).toBe(false);
 });
 
 test("closeOnExpiry ends an event stream once its token has expired", async () => {
@@ -178,6 +190,14 @@ test("the schedule refreshes keys, and a bad config refuses every request", asyn
   expect((await running.invoke({ "detail-type": "Scheduled Event" })).result).toEqual({ issuers: 1, failing: 0 });
   const refused = await (await deploy({ config: { rotues: [] } })).ask("/a");
   expect([refused.statusCode, JSON.parse((await refused.rest()).text).code]).toEqual([500, "config_invalid"]);
+});
+
+test("called as an ordinary function, as by serverless-offline, it returns a buffered answer", async () => {
+  vi.stubGlobal("awslambda", { streamifyResponse: (handler) => handler });
+  onTestFinished(() => vi.unstubAllGlobals());
+  const handler = createStreamHandler({}, { log() {} });
+  const result = await handler(HTTP_FRONTS["API Gateway v1"].toEvent("/health"), { functionName: "api" });
+  expect(result).toMatchObject({ statusCode: 200, body: '{"status":"ok"}' });
 });
 
 test("outside Lambda's runtime it says what to use", () => {

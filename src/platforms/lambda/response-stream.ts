@@ -12,7 +12,7 @@ export interface StreamContext {
   getRemainingTimeInMillis(): number;
 }
 
-export type StreamHandler = (event: object, stream: ResponseStream, context: StreamContext) => Promise<void>;
+export type StreamHandler = (event: object, stream: ResponseStream, context: StreamContext) => Promise<unknown>;
 
 interface Runtime {
   streamifyResponse(handler: StreamHandler): StreamHandler;
@@ -29,9 +29,16 @@ export function streamingRuntime(): Runtime {
   );
 }
 
-/** For a caller that takes the whole stream as an ordinary function's result. */
-export function writeResult(stream: ResponseStream, result: object): void {
+/** serverless-offline calls the handler as an ordinary one, with its context in the stream's place. */
+export function isStream(stream: Partial<ResponseStream> | undefined): boolean {
+  return typeof stream?.write === "function";
+}
+
+/** For a caller that expects an ordinary function's result. Gives what the handler must return. */
+export function deliverResult(stream: ResponseStream, result: object): object | undefined {
+  if (!isStream(stream)) return result;
   stream.setContentType("application/json");
   stream.write(JSON.stringify(result));
   stream.end();
+  return undefined;
 }

@@ -4,7 +4,13 @@ import { isEventStream } from "../../http/proxy/expiry.ts";
 import type { HttpEvent } from "./event.ts";
 import { createExchange } from "./exchange.ts";
 import { createHttpFront, type HttpFront } from "./http-front.ts";
-import { type ResponseStream, type StreamHandler, streamingRuntime, writeResult } from "./response-stream.ts";
+import {
+  deliverResult,
+  isStream,
+  type ResponseStream,
+  type StreamHandler,
+  streamingRuntime,
+} from "./response-stream.ts";
 import { headerFields } from "./result.ts";
 
 // Eight zero bytes follow the head, and must be within the first 16 KB.
@@ -12,7 +18,7 @@ const MAX_HEAD_BYTES = 16_000 - 8;
 // At its timeout Lambda kills the instance, with no word of why, and the next request starts a new one.
 const MS_BEFORE_TIMEOUT = 500;
 const CANNOT_STREAM =
-  "An HTTP API or an ALB cannot stream, so their answers are buffered. Call the Function URL, or a REST API with transfer mode STREAM.";
+  "An HTTP API, an ALB and serverless-offline cannot stream, so their answers are buffered. Call the Function URL, or a REST API with transfer mode STREAM.";
 
 /** Only an HTTP API's and a Function URL's events have a version. */
 function canStream({ version, requestContext }: HttpEvent): boolean {
@@ -61,10 +67,10 @@ export function createStreamingFront(core: Core | JotgateError): StreamHandler {
   const exchange = createExchange(core);
   let buffered: HttpFront | undefined;
   return async (event: HttpEvent, stream, context) => {
-    if (!canStream(event)) {
+    if (!canStream(event) || !isStream(stream)) {
       policy?.warn("createStreamHandler", CANNOT_STREAM);
       buffered ??= createHttpFront(core);
-      return writeResult(stream, await buffered(event));
+      return deliverResult(stream, await buffered(event));
     }
     const outOfTime = new AbortController();
     const timer = setTimeout(

@@ -169,10 +169,13 @@ describe("who counts as one caller", () => {
   });
 
   test("a request that meets one route by two readings of its path counts once", async () => {
-    const request = { token: alice, path: "/a/b/../c", headers: { "x-http-method-override": "PUT" } };
+    const request = { token: alice, path: "/users/%2541/b" };
     const routes = [
-      { path: "/*", limit: TWO },
-      { path: "/a/c", methods: ["PUT"], auth: "optional" },
+      {
+        path: "/users/:id/*",
+        limit: TWO,
+        anyOf: [{ claims: { ".sub": { param: "id" } } }, { claims: { ".sub": "alice" } }],
+      },
     ];
     expect(await setUp(routes).passing([request, request, request])).toBe("110");
   });
