@@ -35,6 +35,8 @@ export class Callers {
   readonly #addressHeader: string | undefined;
   readonly #warn: Warn;
   readonly #homes = new Map<Issuer["spec"], string | false>();
+  /** By a remembered token's claims: to make the name anew is most of a limit's cost. */
+  readonly #names = new Map<Limit, WeakMap<object, string>>();
 
   /** `addressHeader` is one that the platform sets to the client's address, whatever the client sent. */
   constructor(issuers: readonly Issuer[], addressHeader: string | undefined, warn: Warn) {
@@ -44,9 +46,14 @@ export class Callers {
   }
 
   of(limit: Limit, request: Asking, verified: Verified | undefined): string {
+    const known = verified && this.#names.get(limit)?.get(verified.payload);
+    if (known) return known;
     const value = verified && limit.by?.(verified.payload);
-    if (verified && value !== undefined && value !== null && value !== "")
-      return stringifyJson([this.#homeOf(verified), typeof value === "object" ? value : String(value)]);
+    if (verified && value !== undefined && value !== null && value !== "") {
+      const name = stringifyJson([this.#homeOf(verified), typeof value === "object" ? value : String(value)]);
+      this.#names.set(limit, (this.#names.get(limit) ?? new WeakMap()).set(verified.payload, name));
+      return name;
+    }
     if (verified && limit.by && limit.expectsClaim)
       this.#warn(
         `${limit.place}.by`,
