@@ -26,9 +26,6 @@ export default defineConfig({
         test: {
           ...shared,
           name: "core",
-          maxWorkers: availableParallelism() + 2,
-          // Vitest asks for this where projects differ in their workers.
-          sequence: { groupOrder: 1 },
           include: ["test/**/*.test.js"],
           exclude: SUITES.map((name) => `test/${name}/**`),
         },
