@@ -1,9 +1,28 @@
 // @ts-check
-const { writeFileSync } = require("node:fs");
+const { readFileSync, writeFileSync } = require("node:fs");
 const { basename, dirname, join } = require("node:path");
 const { build } = require("esbuild");
 
 const JOTGATE = join(dirname(require.resolve("jotgate/package.json")), "dist");
+const FRONT_IMPORT = /import\(("[^"]*http-front\.js")\)/;
+
+/**
+ * Every request to a handler needs its HTTP front, and the authorizer none. As a plain import the front is dropped where
+ * it is unused. As it stands, esbuild would wrap each module that it shares in a function, which Node parses twice.
+ * @type {import("esbuild").Plugin}
+ */
+const frontWithin = {
+  name: "HTTP front",
+  setup({ onLoad }) {
+    onLoad({ filter: /handler\.js$/ }, ({ path }) => {
+      if (!path.startsWith(JOTGATE)) return undefined;
+      const source = readFileSync(path, "utf8");
+      const [call, from] = FRONT_IMPORT.exec(source) ?? [];
+      if (!call) return undefined;
+      return { contents: `import * as httpFront from ${from};\n${source.replace(call, "Promise.resolve(httpFront)")}` };
+    });
+  },
+};
 
 /**
  * Bundles each entry into `outdir`. What jotgate imports only on use, such as revocation or JWE, becomes a file of its
@@ -19,8 +38,8 @@ async function bundle(entries, outdir) {
     name: "optional parts",
     setup({ onResolve }) {
       onResolve({ filter: /^\./ }, ({ kind, path, resolveDir, importer }) => {
-        // Every request needs the HTTP front, and the functions' own imports are left as they are.
-        if (kind !== "dynamic-import" || !importer.startsWith(JOTGATE) || path.includes("http-front")) return undefined;
+        // The functions' own imports are left as they are.
+        if (kind !== "dynamic-import" || !importer.startsWith(JOTGATE)) return undefined;
         const name = `jotgate-${basename(path, ".js")}`;
         files.set(join(resolveDir, path), name);
         return { path: `./${name}.js`, external: true };
@@ -39,7 +58,7 @@ async function bundle(entries, outdir) {
       // Both start faster than an ES module.
       format: "cjs",
       supported: { "dynamic-import": false },
-      plugins: [apart],
+      plugins: [frontWithin, apart],
     });
   }
   writeFileSync(join(outdir, "package.json"), '{ "type": "commonjs" }\n');

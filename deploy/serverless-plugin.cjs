@@ -104,6 +104,7 @@ async function passVariables(serverless, isLocal) {
 }
 
 module.exports = class JotgatePlugin {
+  /** For a build script of the user's own. */
   static bundle = bundle;
 
   /** @param {Serverless} serverless */

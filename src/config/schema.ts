@@ -165,14 +165,16 @@ export const configEntries = {
   routes: v.optional(v.array(route)),
   /** What the origin is told of the caller. */
   forward: v.optional(
-    object({
-      /** Header name to claim path, or to {"claim": ..., "join": ...}. */
-      headers: v.optional(record(httpToken, headerClaim)),
-      /** Removes the token before the request goes on. */
-      stripToken: flag,
-      /** Sends the verified token on as Authorization: Bearer, wherever it was found, in place of the client's header. */
-      token: flag,
-    }),
+    deferred(() =>
+      object({
+        /** Header name to claim path, or to {"claim": ..., "join": ...}. */
+        headers: v.optional(record(httpToken, headerClaim)),
+        /** Removes the token before the request goes on. */
+        stripToken: flag,
+        /** Sends the verified token on as Authorization: Bearer, wherever it was found, in place of the client's header. */
+        token: flag,
+      }),
+    ),
   ),
   /** Protects an origin. jotgate's own routes move under /.jotgate. */
   proxy: v.optional(proxy),

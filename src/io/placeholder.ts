@@ -14,12 +14,15 @@ const PLACEHOLDER = new RegExp(
   ].join("|"),
 );
 
+// Each form above has one of these. Most texts have none, and then the slow regex is never compiled.
+const PLACEHOLDER_SIGN = /[$#{%<@]|__|env|op:|arn:/;
+
 export const USE_A_VARIABLE = 'to read a variable, write { "env": "NAME" }';
 export const UNEXPANDED_SECRET = `the secret is a placeholder, or only says where a secret is kept; ${USE_A_VARIABLE}`;
 
 /** Text that some tool was meant to replace with a variable's value, and that jotgate never does. */
 export function isPlaceholder(text: string): boolean {
-  return PLACEHOLDER.test(text);
+  return PLACEHOLDER_SIGN.test(text) && PLACEHOLDER.test(text);
 }
 
 /** Also a reference to a secret, and what code leaves behind when its variable is not set. */

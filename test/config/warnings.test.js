@@ -156,6 +156,7 @@ onPlatforms((platform) => {
   test.each([
     ...["ADMIN_KEY", "env:ADMIN_KEY", "KEY:-x", "{secrets.KEY}"].map(variable),
     `prod-${variable("KEY")}`,
+    ...["#{ADMIN_KEY}", "__ADMIN_KEY__", "op://vault/item/key", "arn:aws:ssm:key", "@Microsoft.KeyVault(key)"],
     ..."$ADMIN_KEY %ADMIN_KEY% {{admin_key}} $(ADMIN_KEY) <your-key> {env.KEY} process.env.KEY env:KEY undefined".split(
       " ",
     ),
