@@ -7,7 +7,7 @@ import { type Command, JSON_FLAG, JSON_HELP, misuse, parseCommandLine } from "./
 import { keyStatusLines, paint, print } from "./output.ts";
 import { inTerms } from "./terms.ts";
 import { chooseConfig, compile, TRUST_FLAGS, TRUST_HELP } from "./trust.ts";
-import { UNCHECKED_ISSUER, withoutUnsetVariables } from "./unset-variables.ts";
+import { withoutUnsetVariables } from "./unset-variables.ts";
 import { fillVariables } from "./variable-files.ts";
 
 const CHECK_FLAGS = {
@@ -18,9 +18,9 @@ const CHECK_FLAGS = {
 } as const;
 
 /** An entry that lacks a variable is listed by its place. */
-function withoutStandIn(status: KeyStatus): KeyStatus {
-  if (!status.issuer.startsWith(UNCHECKED_ISSUER)) return status;
-  return { ...status, issuer: `config.issuers[${status.issuer.slice(UNCHECKED_ISSUER.length)}]`, url: undefined };
+function withoutStandIn(status: KeyStatus, standIns: Map<string, string> | undefined): KeyStatus {
+  const place = standIns?.get(status.issuer);
+  return place ? { ...status, issuer: place, url: undefined } : status;
 }
 
 export const checkCommand: Command = {
@@ -43,14 +43,16 @@ ${JSON_HELP}\n\n${TRUST_HELP}`,
       chosen.warnings.push({ place: "JOTGATE_CONFIG", detail });
     }
     const variables = await inTerms(chosen.terms, () => fillVariables(chosen.source, dirname(file ?? ".")));
-    const { keys, warnings, unchecked, setup } = await inTerms(chosen.terms, async () => {
-      const { config, unchecked } = flags.offline ? withoutUnsetVariables(chosen) : { config: chosen, unchecked: [] };
+    const { keys, warnings, unchecked, standIns, setup } = await inTerms(chosen.terms, async () => {
+      const { config = chosen, unchecked = [], standIns } = flags.offline ? withoutUnsetVariables(chosen) : {};
       const { keys, ownKeys, warnings, signIn } = compile({ ...chosen, ...config });
       // A damaged private key shows only when it is used.
       if (ownKeys?.isUsable) await ownKeys.sign({});
-      return { keys, warnings, unchecked, setup: signIn?.setup };
+      return { keys, warnings, unchecked, standIns, setup: signIn?.setup };
     });
-    const issuers = flags.offline ? (await keys.status()).map(withoutStandIn) : await keys.refresh({ force: true });
+    const issuers = flags.offline
+      ? (await keys.status()).map((status) => withoutStandIn(status, standIns))
+      : await keys.refresh({ force: true });
     const failsStrictly = flags.strict === true && warnings.length > 0;
     const signIn = setup && (await checkSignIn(setup, flags.offline === true));
     const isRefused = signIn?.findings.some((finding) => finding.ok === false);

@@ -6,7 +6,17 @@ import { readSettingFile } from "../platforms/node/setting-file.ts";
 
 type Document = Record<string, unknown>;
 
-export const UNCHECKED_ISSUER = "https://unchecked.invalid/";
+interface CheckableConfig {
+  config: ChosenConfig;
+  /** The places whose variable or file is not there. */
+  unchecked: string[];
+  /** The place of each entry that was left out, by the issuer that stands in for it. */
+  standIns: Map<string, string>;
+}
+
+function standInIssuer(index: unknown): string {
+  return `https://unchecked.invalid/${index}`;
+}
 
 /** Takes out the smallest part that compiles alone. A stand-in keeps the other entries' places in messages. */
 function leaveOut(document: Document, [section, index, , member]: unknown[]): void {
@@ -18,7 +28,7 @@ function leaveOut(document: Document, [section, index, , member]: unknown[]): vo
     return;
   }
   if (section === "issuers" && Array.isArray(part)) {
-    part[index as number] = { issuer: `${UNCHECKED_ISSUER}${index}`, audience: false };
+    part[index as number] = { issuer: standInIssuer(index), audience: false };
   } else if (section === "routes" && Array.isArray(part)) part[index as number] = { path: `/unchecked/${index}` };
   else document[section as string] = undefined;
   if (section === "signing") document.proxy &&= { ...document.proxy, assertion: undefined };
@@ -40,7 +50,7 @@ function dropReferences(document: Document, sections: unknown[]): void {
  * A Worker's secrets are not in the shell that builds it. This checks the form of the whole config, and gives the
  * parts that can be compiled without them.
  */
-export function withoutUnsetVariables(chosen: ChosenConfig): { config: ChosenConfig; unchecked: string[] } {
+export function withoutUnsetVariables(chosen: ChosenConfig): CheckableConfig {
   const { faults, unset, ...read } = readSettings(chosen.source, process.env, readSettingFile);
   refuseFaults("config_invalid", faults);
   const document = read.document as Document;
@@ -53,5 +63,7 @@ export function withoutUnsetVariables(chosen: ChosenConfig): { config: ChosenCon
     );
   const warnings = [...chosen.warnings];
   warnOfRepeats(chosen.source, (place, detail) => warnings.push({ place, detail }));
-  return { config: { source: unchecked.includes("config") ? {} : document, warnings }, unchecked };
+  const entries = unset.flatMap(({ steps: [section, index] }) => (section === "issuers" ? [index] : []));
+  const standIns = new Map(entries.map((index) => [standInIssuer(index), `config.issuers[${index}]`]));
+  return { config: { source: unchecked.includes("config") ? {} : document, warnings }, unchecked, standIns };
 }
