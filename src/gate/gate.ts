@@ -1,4 +1,5 @@
 import { asJotgateError, type JotgateError } from "../base/errors.ts";
+import type { Soon } from "../base/soon.ts";
 import { enforce, firstFault } from "../verify/check.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Verified } from "../verify/token-cache.ts";
@@ -7,7 +8,7 @@ import type { TokenLocations } from "./credentials/locations.ts";
 import type { Decision } from "./decision.ts";
 import type { GateRequest } from "./request.ts";
 import { allTake, needsToken, type Routes } from "./routes/routes.ts";
-import { Hearing, type Soon, type Step } from "./step.ts";
+import { Hearing, type Step } from "./step.ts";
 
 interface GateParts {
   routes: Routes;

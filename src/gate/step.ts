@@ -1,12 +1,10 @@
 import type { JotgateError } from "../base/errors.ts";
+import type { Soon } from "../base/soon.ts";
 import type { Verified } from "../verify/token-cache.ts";
 import type { Allowed, AnswerEditor, Decision, Origin, Refused } from "./decision.ts";
 import type { GateRequest } from "./request.ts";
 import { rulesFor } from "./routes/request-rules.ts";
 import type { Routes, RuleMatch } from "./routes/routes.ts";
-
-/** On workerd a promise costs more than the checks do, so there is one only where something waits. */
-export type Soon<T> = T | Promise<T>;
 
 /** One feature's part in a decision. The gate calls each member on every step that has it, in the list's order. */
 export interface Step {

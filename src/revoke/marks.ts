@@ -1,3 +1,4 @@
+import { andThen, type Soon } from "../base/soon.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import { asText, type JsonObject } from "../token/json.ts";
 import { secondsIn } from "../token/time.ts";
@@ -27,11 +28,14 @@ export function textIn(claim: unknown): string | undefined {
   return typeof text === "string" && text !== "" ? text : undefined;
 }
 
-/** Stored records rest on this. It goes by `iss`, so that renaming an entry lifts nothing. */
-export async function digestOf(sha256: Sha256, scope: Scope, kind: Kind, value: string): Promise<Digest> {
-  const named = kind === "jti" && scope.isOwn ? await lineageOf(sha256, value) : value;
-  const hex = await sha256(JSON.stringify([scope.iss, kind, named]));
+function digestIn(hex: string): Digest {
   return [Number.parseInt(hex.slice(0, 8), 16), Number.parseInt(hex.slice(8, 16), 16)];
+}
+
+/** Stored records rest on this. It goes by `iss`, so that renaming an entry lifts nothing. */
+export function digestOf(sha256: Sha256, scope: Scope, kind: Kind, value: string): Soon<Digest> {
+  const named = kind === "jti" && scope.isOwn ? lineageOf(sha256, value) : value;
+  return andThen(named, (name) => andThen(sha256(JSON.stringify([scope.iss, kind, name])), digestIn));
 }
 
 /** A token with no jti goes by a hash. */
@@ -40,8 +44,9 @@ export async function idOf(sha256: Sha256, jti: unknown, { text, isOpaque }: Tok
 }
 
 function earliest(...claims: unknown[]): number {
-  const times = claims.flatMap((claim) => secondsIn(claim) ?? []);
-  return times.length > 0 ? Math.floor(Math.min(...times)) : 0;
+  let first = Number.POSITIVE_INFINITY;
+  for (const claim of claims) first = Math.min(first, secondsIn(claim) ?? first);
+  return first === Number.POSITIVE_INFINITY ? 0 : Math.floor(first);
 }
 
 export function keyMarks(sha256: Sha256, scopes: readonly Scope[], kid: string): Promise<Mark[]> {
@@ -59,7 +64,7 @@ export function tokenMarks(
   scopes: readonly Scope[],
   payload: JsonObject,
   { id, logoutIss }: { id: string; logoutIss: string | undefined },
-): Promise<Mark[]> {
+): Soon<Mark[]> {
   const [jti, sid, sub] = [payload.jti, payload.sid, payload.sub].map(textIn);
   const issuedAt = earliest(payload.orig_iat, payload.iat);
   const ways: [kind: Kind, value: string | undefined, issuedAt: number][] = [
@@ -69,24 +74,28 @@ export function tokenMarks(
     // A token that the provider has refreshed since still comes from the earlier sign-in.
     ["sub", sub, earliest(payload.auth_time, payload.orig_iat, payload.iat)],
   ];
-  const markOf = async (scope: Scope, kind: Kind, value: string, time: number): Promise<Mark> => {
+  const markOf = (scope: Scope, kind: Kind, value: string, time: number): Soon<Mark> => {
+    // A provider may give the next sign-in the same sid.
+    const signedInAt = kind === "sid" ? earliest(payload.auth_time) : time;
     const isShared = scope.iss === false && logoutIss !== undefined && kind !== "jti";
-    return {
-      kind,
-      digest: await digestOf(sha256, scope, kind, value),
-      issuedAt: time,
-      // A provider may give the next sign-in the same sid.
-      signedInAt: kind === "sid" ? earliest(payload.auth_time) : time,
-      ownLogouts: isShared ? await digestOf(sha256, { iss: [false, logoutIss] }, kind, value) : undefined,
-      isDoubtful: scope.isDoubtful,
-    };
+    const ofLogouts = isShared ? digestOf(sha256, { iss: [false, logoutIss] }, kind, value) : undefined;
+    return andThen(digestOf(sha256, scope, kind, value), (digest) =>
+      andThen(ofLogouts, (ownLogouts) => ({
+        kind,
+        digest,
+        issuedAt: time,
+        signedInAt,
+        ownLogouts,
+        isDoubtful: scope.isDoubtful,
+      })),
+    );
   };
-  const marks: Promise<Mark>[] = [];
+  const marks: Soon<Mark>[] = [];
   for (const scope of scopes) {
     for (const [kind, value, time] of ways) if (value !== undefined) marks.push(markOf(scope, kind, value, time));
     // A token that jotgate issued has its jti filed one way by its signer, and the other by those who only verify it.
     const isIssuedByUs = scope.isOwn || (payload.orig_iat !== undefined && scope.iss !== false);
     if (isIssuedByUs) marks.push(markOf({ ...scope, isOwn: !scope.isOwn }, "jti", id, issuedAt));
   }
-  return Promise.all(marks);
+  return marks.some((mark) => mark instanceof Promise) ? Promise.all(marks) : (marks as Mark[]);
 }

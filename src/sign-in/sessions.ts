@@ -1,5 +1,5 @@
 import { JotgateError } from "../base/errors.ts";
-import type { Soon } from "../gate/step.ts";
+import type { Soon } from "../base/soon.ts";
 import type { Background } from "../keys/cache/source.ts";
 import { formatTime, secondsIn } from "../token/time.ts";
 import { enforce, simpleCheck } from "../verify/check.ts";

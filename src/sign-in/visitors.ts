@@ -1,8 +1,9 @@
 import { JotgateError } from "../base/errors.ts";
+import type { Soon } from "../base/soon.ts";
 import type { Cors } from "../gate/answers/cors.ts";
 import type { Decision, Refused } from "../gate/decision.ts";
 import type { RuleMatch } from "../gate/routes/routes.ts";
-import type { Hearing, Soon } from "../gate/step.ts";
+import type { Hearing } from "../gate/step.ts";
 import type { Verified } from "../verify/token-cache.ts";
 import { loginUrl, pageOf, siteNamedBy, siteOf } from "./addresses.ts";
 import { isNavigation, mayChangeState, requireOwnPage, showsPage } from "./browser.ts";

@@ -1,5 +1,7 @@
 // Takes what its caller may not use out of a list, in a JSON answer or in an event stream.
+
 import { MAX_TOOL_CALL_BYTES } from "../../base/limits.ts";
+import { isEventStream } from "../../io/event-stream.ts";
 import { isObject, parseJson, stringifyJson } from "../../token/json.ts";
 import type { AnswerEditor, BodyFilter } from "../decision.ts";
 import type { Target } from "./targets.ts";
@@ -131,7 +133,7 @@ function eventFilter(request: ListRequest): BodyFilter {
 
 export function listEditor(request: ListRequest): AnswerEditor {
   return (status, header) => {
-    const isStream = /^\s*text\/event-stream\b/i.test(header("content-type") ?? "");
+    const isStream = isEventStream(header("content-type"));
     const isCompressed = !/^(?:identity)?$/i.test(header("content-encoding") ?? "");
     if (status !== 200 || (!request.asked && (!isStream || isCompressed))) return undefined;
     const edit = {

@@ -3,7 +3,6 @@ import type { Core } from "../../core/core.ts";
 import type { GateRequest } from "../../gate/request.ts";
 import type { Verified } from "../../verify/token-cache.ts";
 import type { Watch } from "../host.ts";
-import type { HeaderView } from "./headers.ts";
 
 const CHECK_EVERY_MS = 1000;
 const POLICY_VIOLATION = 1008;
@@ -38,10 +37,6 @@ export function watchOf(
       timer = undefined;
     };
   };
-}
-
-export function isEventStream({ header }: Pick<HeaderView, "header">): boolean {
-  return /^\s*text\/event-stream\b/i.test(header("content-type") ?? "");
 }
 
 /** It ends cleanly, so that a browser connects again and hears why. An event that is cut off is never dispatched. */

@@ -4,12 +4,13 @@ import { JotgateError } from "../../base/errors.ts";
 import type { Core } from "../../core/core.ts";
 import type { Answer } from "../../gate/decision.ts";
 import { RestartingDeadline } from "../../io/deadline.ts";
+import { isEventStream } from "../../io/event-stream.ts";
 import { applyEdits, editResponse } from "../answer-edits.ts";
 import type { Incoming } from "../exchange.ts";
 import type { OriginRequest, Transport } from "../host.ts";
 import { toResponse } from "../problem.ts";
 import { PassingBody } from "./body.ts";
-import { isEventStream, untilEnded } from "./expiry.ts";
+import { untilEnded } from "./expiry.ts";
 import type { HeaderView } from "./headers.ts";
 import { checkOriginStatus, originFault, originTimeout } from "./origin-faults.ts";
 import { IS_WORKERD, sendWithFetch } from "./origin-fetch.ts";
@@ -52,7 +53,7 @@ function toClient(response: Response, { watch, editAnswer }: Passage): Response 
   const { status } = response;
   const view = viewOf(response.headers);
   const edits = editAnswer(status, view);
-  const isWatched = watch && response.body && isEventStream(view);
+  const isWatched = watch && response.body && isEventStream(view.header("content-type"));
   // Elsewhere an app may wrap ours, and expect headers that it can change.
   if (IS_WORKERD && !isWatched && edits.remove.length + edits.add.length === 0) return response;
   // A copy's headers can be changed. On workerd it also keeps the body as it came, compressed or not.

@@ -1,6 +1,6 @@
 import { JotgateError } from "../../base/errors.ts";
 import type { Core } from "../../core/core.ts";
-import { isEventStream } from "../../http/proxy/expiry.ts";
+import { isEventStream } from "../../io/event-stream.ts";
 import type { HttpEvent } from "./event.ts";
 import { createExchange } from "./exchange.ts";
 import { createHttpFront, type HttpFront } from "./http-front.ts";
@@ -58,7 +58,7 @@ async function writeBody({ body, headers }: Response, stream: ResponseStream, si
     if (!signal.aborted) throw new JotgateError("origin_unreachable", "The origin broke off its answer.");
   }
   // An event stream may end anywhere, and its client connects again.
-  if (body && !isEventStream({ header: (name) => headers.get(name) })) signal.throwIfAborted();
+  if (body && !isEventStream(headers.get("content-type"))) signal.throwIfAborted();
   stream.end();
 }
 

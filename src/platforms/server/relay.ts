@@ -5,10 +5,10 @@ import type { Duplex } from "node:stream";
 import type { Core } from "../../core/core.ts";
 import { WEBSOCKET_PROTOCOL } from "../../gate/credentials/header.ts";
 import type { Answer } from "../../gate/decision.ts";
-import { isEventStream } from "../../http/proxy/expiry.ts";
 import type { HeaderEdits, HeaderView } from "../../http/proxy/headers.ts";
 import { originFault, originTimeout } from "../../http/proxy/origin-faults.ts";
 import { OriginProxy, type Passage, type ProxyRequest } from "../../http/proxy/proxy.ts";
+import { isEventStream } from "../../io/event-stream.ts";
 import { editAnswers } from "../node/answer-edits.ts";
 import { rawPairs } from "../node/message.ts";
 import { callOrigin, type OriginListener } from "../node/origin-call.ts";
@@ -174,7 +174,7 @@ class Crossing implements OriginListener {
     message.pipe(outgoing, { end: false });
     message.on("data", () => this.#timer?.refresh()).once("end", () => this.#finish(undefined, message));
     message.once("close", () => message.readableEnded || outgoing.writableEnded || cut());
-    if (!isEventStream(view)) return;
+    if (!isEventStream(view.header("content-type"))) return;
     // It ends cleanly, so that a browser connects again and hears why. An event that is cut off is never dispatched.
     this.#stopWatching = this.#passage.watch?.(() => {
       message.unpipe();
