@@ -45,6 +45,21 @@ export class LimitCounters {
 const instances = new Map();
 let now = 0;
 
+function ofSuite(suite, { JOTGATE_KV: kv, ...namespaces }) {
+  const apart = (namespace) => ({
+    idFromName: (name) => namespace.idFromName(suite + name),
+    get: (id) => namespace.get(id),
+  });
+  return {
+    JOTGATE_KV: {
+      get: (key, ...rest) => kv.get(suite + key, ...rest),
+      put: (key, ...rest) => kv.put(suite + key, ...rest),
+    },
+    JOTGATE_REVOCATIONS: apart(namespaces.JOTGATE_REVOCATIONS),
+    JOTGATE_LIMITS: apart(namespaces.JOTGATE_LIMITS),
+  };
+}
+
 function watchedKv(kv, instance) {
   const watch =
     (operation, call) =>
@@ -175,7 +190,8 @@ export default {
     const command = request.headers.get("x-test-command");
     if (command) {
       try {
-        return Response.json({ result: await commands[command](await request.json(), bindings) });
+        const own = ofSuite(request.headers.get("x-test-suite"), bindings);
+        return Response.json({ result: await commands[command](await request.json(), own) });
       } catch ({ name, code, message }) {
         return Response.json({ error: { name, code, message } });
       }

@@ -1,23 +1,31 @@
 import { randomUUID } from "node:crypto";
-import { afterAll, beforeAll } from "vitest";
+import { beforeAll } from "vitest";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
 import { keptAlive, send } from "./http.js";
 import { createClock } from "./tokens.js";
 
+let shared;
+
+async function startShared() {
+  const { miniflare } = await startWorkerd(bundleWorker("test/support/test-worker.js"));
+  // Miniflare's own front Worker would double the cost of each request. All that we need of it is one header.
+  return { url: (await miniflare.unsafeGetDirectURL()).origin };
+}
+
+/** Suites share a workerd, which ends with their test worker. Each has KV keys and Durable Objects of its own. */
 export function useWorkerd() {
+  const suite = randomUUID();
   let running;
   beforeAll(async () => {
-    running = await startWorkerd(bundleWorker("test/support/test-worker.js"));
-    // Miniflare's own front Worker would double the cost of each request. All that we need of it is one header.
-    running.url = (await running.miniflare.unsafeGetDirectURL()).origin;
+    shared ??= startShared();
+    running = await shared;
   });
-  afterAll(() => running.miniflare.dispose());
 
   async function call(command, json, clock = createClock()) {
     const answer = await send(running.url, "/", {
       json,
       agent: keptAlive,
-      headers: { "x-test-command": command, "x-test-now": clock.now() },
+      headers: { "x-test-command": command, "x-test-suite": suite, "x-test-now": clock.now() },
     });
     if (answer.json.error) throw Object.assign(new Error(), answer.json.error);
     return answer.json.result;
