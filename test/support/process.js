@@ -1,4 +1,4 @@
-import { execFile, spawn } from "node:child_process";
+import { fork, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -11,16 +11,23 @@ export function useFolder() {
   return folder;
 }
 
-export function run(command, args, { input = "", env, ...options } = {}) {
-  return new Promise((resolve) => {
-    const child = execFile(
-      command,
-      args,
-      { ...options, env: { ...process.env, ...env }, maxBuffer: 1 << 26 },
-      (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr }),
-    );
-    child.stdin.on("error", () => {}).end(input);
+const waiting = new Map();
+let launcher;
+
+function startLauncher() {
+  const child = fork(new URL("launcher.js", import.meta.url), { execArgv: [], serialization: "advanced" });
+  child.on("message", ({ id, result }) => {
+    waiting.get(id)(result);
+    waiting.delete(id);
   });
+  return child;
+}
+
+export function run(command, args, { input = "", env, ...options } = {}) {
+  const id = crypto.randomUUID();
+  launcher ??= startLauncher();
+  launcher.send({ id, command, args, input, options: { ...options, env: { ...process.env, ...env } } });
+  return new Promise((resolve) => waiting.set(id, resolve));
 }
 
 export async function mustRun(command, args, options) {
