@@ -10,6 +10,7 @@ import { Role, ServicePrincipal } from "aws-cdk-lib/aws-iam";
 import { Architecture, Code, Function as Lambda, Runtime } from "aws-cdk-lib/aws-lambda";
 import { LogGroup, RetentionDays } from "aws-cdk-lib/aws-logs";
 import { bundle } from "./bundle.cjs";
+import { checkStreaming } from "./cdk-streaming.mts";
 import { checkConfig } from "./check-config.cjs";
 
 // The check adds each variable of your shell that the config reads. The table's real name is set below.
@@ -61,6 +62,7 @@ function addJotgate(name: string, seconds: number): Lambda {
 }
 
 const api = addJotgate("api", 28);
+checkStreaming(api, "deploy/api.ts");
 const http = new HttpApi(stack, "Http", { defaultIntegration: new HttpLambdaIntegration("Api", api) });
 
 // Refreshes keys ahead of their expiry, for the authorizer too, and clears expired revocations.

@@ -41,4 +41,9 @@ async function checkConfig({ file, region, own, shared, isLocal }) {
   return { warnings, error: "jotgate: the config's variables hold more than Lambda's 4 KB" };
 }
 
-module.exports = { checkConfig };
+/** @param {string} source A function's entry file. */
+function isStreamHandler(source) {
+  return /^[^/\n]*\bcreateStreamHandler\b/m.test(source);
+}
+
+module.exports = { checkConfig, isStreamHandler };

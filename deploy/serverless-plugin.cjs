@@ -3,7 +3,7 @@
 const { readFileSync } = require("node:fs");
 const { basename, join } = require("node:path");
 const { bundle } = require("./bundle.cjs");
-const { checkConfig } = require("./check-config.cjs");
+const { checkConfig, isStreamHandler } = require("./check-config.cjs");
 
 /**
  * @typedef {Record<string, unknown>} Variables
@@ -62,7 +62,7 @@ function cacheWarnings({ service, serviceDir, classes }, functionName, own) {
 function checkStreaming({ serviceDir, classes }, name, { handler, url, events = [] }) {
   const entry = ENTRIES.find((each) => handler === `build/lambda/${basename(each, ".ts")}.handler`);
   if (!entry) return;
-  const streams = /^[^/\n]*\bcreateStreamHandler\b/m.test(readFileSync(join(serviceDir, entry), "utf8"));
+  const streams = isStreamHandler(readFileSync(join(serviceDir, entry), "utf8"));
   const frontsStream = [
     ...(url ? [url.invokeMode === "RESPONSE_STREAM"] : []),
     ...events.flatMap(({ http }) => (http ? [http.response?.transferMode?.toUpperCase() === "STREAM"] : [])),

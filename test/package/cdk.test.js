@@ -30,7 +30,10 @@ beforeAll(async () => {
 }, 600_000);
 
 test("the stack passes the type checker", async () => {
-  const flags = "--strict --noEmit --allowJs --skipLibCheck --module nodenext --types node --typeRoots".split(" ");
+  const flags =
+    "--strict --noEmit --allowImportingTsExtensions --allowJs --skipLibCheck --module nodenext --types node --typeRoots".split(
+      " ",
+    );
   const args = [...flags, resolve("node_modules/@types"), "deploy/cdk.mts"];
   expect(await run(resolve("node_modules/.bin/tsc"), args, { cwd })).toMatchObject({ status: 0, stdout: "" });
 });
@@ -42,6 +45,34 @@ test.each([
   writeConfig(config);
   const { status, stderr } = await run("npm", ["run", "build"], { cwd, env });
   expect([status > 0, stderr]).toEqual([true, expect.stringContaining(words)]);
+});
+
+const URL_THAT_STREAMS = "api.addFunctionUrl({ invokeMode: lambda.InvokeMode.RESPONSE_STREAM });";
+const restApi = (mode) =>
+  `new rest.LambdaRestApi(stack, "Rest", { handler: api, integrationOptions: { responseTransferMode: rest.ResponseTransferMode.${mode} } });`;
+
+test.each([
+  ["createHandler", URL_THAT_STREAMS, "use createStreamHandler"],
+  ["createHandler", restApi("STREAM"), "use createStreamHandler"],
+  ["createStreamHandler", "api.addFunctionUrl();", "invokeMode RESPONSE_STREAM"],
+  ["createStreamHandler", restApi("BUFFERED"), "responseTransferMode STREAM"],
+  [
+    "createStreamHandler",
+    `${URL_THAT_STREAMS} ${restApi("STREAM")} addFunction("own", 3).addFunctionUrl();`,
+    undefined,
+  ],
+])("with %s, %s stops the build: %s", async (create, lines, words) => {
+  const change = (file, edit) => {
+    const shipped = readFileSync(join(cwd, file), "utf8");
+    writeFileSync(join(cwd, file), edit(shipped));
+    onTestFinished(() => writeFileSync(join(cwd, file), shipped));
+  };
+  const imports = 'import { aws_apigateway as rest, aws_lambda as lambda } from "aws-cdk-lib";';
+  writeConfig({});
+  change("deploy/api.ts", (text) => text.replaceAll("createHandler", create));
+  change("deploy/cdk.mts", (text) => `${imports}\n${text}\n${lines}`);
+  const { status, stderr } = await run("npm", ["run", "build"], { cwd, env });
+  expect([status > 0, stderr]).toEqual([words !== undefined, expect.stringContaining(words ?? "")]);
 });
 
 test("it synthesizes with least privilege, and its bundles answer real events", { timeout: 180_000 }, async () => {

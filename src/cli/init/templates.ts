@@ -40,7 +40,7 @@ export const TEMPLATES = {
     },
   }),
   cdk: (): Template => ({
-    files: ["cdk.json", "deploy/cdk.mts", ...FUNCTIONS],
+    files: ["cdk.json", "deploy/cdk.mts", "deploy/cdk-streaming.mts", ...FUNCTIONS],
     tools: { ...asTested("node", "esbuild"), "aws-cdk": "^2.1149.0", "aws-cdk-lib": "^2.278.0", constructs: "^10.8.1" },
     scripts: {
       start: { run: "jotgate serve" },
