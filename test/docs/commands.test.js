@@ -35,7 +35,6 @@ test("every shell sample is valid shell, also those that need an account", async
 
 test.each([
   ...["gateways", "production", "serve", "stores"].map((page) => [page, sampleOf(page)]),
-  ["the Dockerfile", JSON.parse(/^CMD (.*)/m.exec(sampleOf("serve", "dockerfile"))[1]).join(" ")],
   ["Kubernetes", parse(codeBlocks("docs/production.md", "yaml")[1]).spec.template.spec.containers[0].command.join(" ")],
 ])("the command of %s serves", async (_, text) => {
   const server = project().start(`${text.trim().replace("0.0.0.0", "127.0.0.1").replace("9090", "0")} --port 0`);

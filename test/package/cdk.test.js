@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { startDynamoDb } from "../../scripts/dynamodb.ts";
+import { codeBlocks } from "../support/docs.js";
 import { AUTHORIZER_EVENTS, HTTP_FRONTS } from "../support/events.js";
 import { USER_ENV } from "../support/packed.js";
 import { mustRun, run, useFolder } from "../support/process.js";
@@ -16,6 +17,7 @@ const env = {
   CDK_NOTICES: "false",
   CDK_DISABLE_CLI_TELEMETRY: "true",
   CDK_DISABLE_VERSION_CHECK: "true",
+  npm_config_prefer_offline: "true",
   ADMIN_KEY: ADMIN,
 };
 const inProject = (command, ...args) => mustRun(command, args, { cwd, env });
@@ -24,9 +26,10 @@ const writeConfig = (config) => writeFileSync(join(cwd, "jotgate.config.json"), 
 beforeAll(async () => {
   const packed = await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", cwd]);
   writeFileSync(join(cwd, "package.json"), '{ "name": "@shop/gate" }');
-  await inProject("npm", "install", "--prefer-offline", `./${packed.trim()}`);
-  await inProject("npx", "jotgate", "init", "cdk");
-  await Promise.all([inProject("npm", "install", "--prefer-offline"), installRuntime(runtime)]);
+  await inProject("npm", "install", `./${packed.trim()}`);
+  // Deploying needs an account. Building does all that comes before it.
+  const documented = codeBlocks("docs/lambda.md", "sh")[1].replace("npm run deploy", "npm run build");
+  await Promise.all([inProject("sh", "-ec", documented), installRuntime(runtime)]);
 }, 600_000);
 
 test("the stack passes the type checker", async () => {
