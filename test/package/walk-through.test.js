@@ -3,7 +3,6 @@ import { existsSync, globSync, mkdirSync, readFileSync, writeFileSync } from "no
 import { dirname, join } from "node:path";
 import { sign } from "jotgate";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { unstable_readConfig } from "wrangler";
 import { startWorkerd } from "../../scripts/workerd.ts";
 import { allCodeBlocks, codeBlocks } from "../support/docs.js";
 import { freePort, listenForTest, send } from "../support/http.js";
@@ -11,6 +10,7 @@ import { USER_ENV } from "../support/packed.js";
 import { eventually, mustRun, startProcess, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
 import { keyPair } from "../support/tokens.js";
+import { startCloudflareApi } from "./cloudflare-api.js";
 
 vi.setConfig({ testTimeout: 600_000 });
 
@@ -45,6 +45,16 @@ async function emptyFolder(name) {
   };
 }
 
+/** What the commands send to a stand-in for Cloudflare's API. Only signing in, which takes a browser, is left out. */
+async function deployWith(type, commands) {
+  const api = await startCloudflareApi();
+  await type(
+    commands.replace("npx wrangler login\n", "").replace("npx wrangler secret put", "echo a-secret | $&"),
+    api.env,
+  );
+  return api.calls;
+}
+
 test("getting started gives 200, 401 and 403, and then a Worker that runs", async () => {
   const { cwd, save, type, start } = await emptyFolder("getting-started");
   const statuses = [];
@@ -66,6 +76,9 @@ test("getting started gives 200, 401 and 403, and then a Worker that runs", asyn
   const { url, miniflare } = await startWorkerd(built, { bindings: { ORIGIN_KEY: "key" }, isQuiet: true });
   onTestFinished(() => miniflare.dispose());
   expect([(await send(url, "/.jotgate/health")).status, (await send(url, "/admin/users")).status]).toEqual([200, 401]);
+
+  const sent = await deployWith(type, codeBlocks("docs/getting-started.md", "sh").at(-1));
+  expect(sent.get("PUT /workers/scripts/getting-started/secrets")).toContain("ORIGIN_KEY");
 });
 
 test("the README's API and proxy work, and the packed docs have no dead link", async () => {
@@ -146,7 +159,7 @@ test("the recipe for a Worker before a site works, and its likely mistakes are l
   const { cwd, gate, save, type, start } = await emptyFolder("site");
   const page = "docs/worker-before-site.md";
   const { kit, issuer } = await startProvider({ now: Date.now });
-  const [setUp, startOrigin, startWorker, calls] = codeBlocks(page, "sh");
+  const [setUp, startOrigin, startWorker, calls, goLive] = codeBlocks(page, "sh");
   const config = codeBlocks(page, "json")[0].replace("https://idp.example/", issuer);
   await type("npm init -y && npm install ./jotgate-0.1.0.tgz");
   save("jotgate.config.json", config);
@@ -167,15 +180,20 @@ test("the recipe for a Worker before a site works, and its likely mistakes are l
   const deploy = "npx wrangler deploy --dry-run";
   for (const lines of codeBlocks(page, "toml")) {
     save("wrangler.toml", lines + shipped);
-    expect(unstable_readConfig({ config: join(cwd, "wrangler.toml") })).toMatchObject({
-      name: "site",
-      routes: [{ pattern: expect.stringContaining("www.example") }],
-      workers_dev: false,
-      vars: { ORIGIN_URL: expect.stringContaining("https://") },
-    });
+    const sent = await deployWith(type, goLive);
+    expect(sent.get("PUT /workers/scripts/site")).toMatch(
+      /"ORIGIN_URL","type":"plain_text","text":"https:.*JOTGATE_KV/,
+    );
+    expect(
+      sent.get("PUT /workers/scripts/site/routes") ?? sent.get("PUT /workers/scripts/site/domains/records"),
+    ).toContain("www.example");
+    expect(sent.get("POST /workers/scripts/site/subdomain")).toContain('"enabled":false');
+    expect(sent.get("PUT /workers/scripts/site/secrets")).toContain("ORIGIN_KEY");
   }
   save("deploy/worker.ts", codeBlocks("docs/workers.md", "ts")[0]);
-  expect(await type(deploy)).toContain("ORIGIN_URL");
+  const sent = await deployWith(type, codeBlocks("docs/workers.md", "sh")[0]);
+  expect(sent.get("PUT /workers/scripts/site/schedules")).toContain("*/5 * * * *");
+  expect(sent.get("PUT /workers/scripts/site/secrets")).toContain("ADMIN_KEY");
   save("jotgate.config.json", config.replace("routes", "rotues"));
   await expect(type(deploy)).rejects.toThrow("config.rotues");
 });
