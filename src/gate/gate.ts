@@ -1,5 +1,5 @@
 import { asJotgateError, type JotgateError } from "../base/errors.ts";
-import type { Soon } from "../base/soon.ts";
+import { andThen, type Soon } from "../base/soon.ts";
 import { enforce, firstFault } from "../verify/check.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Verified } from "../verify/token-cache.ts";
@@ -56,9 +56,7 @@ export class Gate {
     if (tokens.length > 1) return firstAccepted(tokens, async (token) => this.#verify(hearing, token));
     hearing.isTokenless = true;
     const known = steps.find((step) => step.onNoToken)?.onNoToken?.(hearing);
-    return known instanceof Promise
-      ? known.then((late) => this.#withoutToken(hearing, late))
-      : this.#withoutToken(hearing, known);
+    return andThen(known, (late) => this.#withoutToken(hearing, late));
   }
 
   #withoutToken(hearing: Hearing, known: Verified | undefined): Soon<Decision> {

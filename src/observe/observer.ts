@@ -1,4 +1,5 @@
 import type { JotgateError } from "../base/errors.ts";
+import { isPending } from "../base/soon.ts";
 import type { Settings } from "../config/schema.ts";
 import type { Warn } from "../config/warnings.ts";
 import type { Decision } from "../gate/decision.ts";
@@ -104,8 +105,8 @@ export class Observer {
     if (!onDecision) return;
     this.#safely("options.onDecision", () => {
       const result = onDecision(this.#recordOf(request, verdict));
-      if (!(result instanceof Promise)) return;
-      const work = result.catch(() => warn("options.onDecision", THREW));
+      if (!isPending(result)) return;
+      const work = Promise.resolve(result).catch(() => warn("options.onDecision", THREW));
       request.background?.()?.(work);
     });
   }

@@ -1,4 +1,4 @@
-import { andThen, type Soon } from "../base/soon.ts";
+import { andThen, isPending, type Soon } from "../base/soon.ts";
 import type { Sha256 } from "../io/sha256.ts";
 import { asText, type JsonObject } from "../token/json.ts";
 import { secondsIn } from "../token/time.ts";
@@ -97,5 +97,5 @@ export function tokenMarks(
     const isIssuedByUs = scope.isOwn || (payload.orig_iat !== undefined && scope.iss !== false);
     if (isIssuedByUs) marks.push(markOf({ ...scope, isOwn: !scope.isOwn }, "jti", id, issuedAt));
   }
-  return marks.some((mark) => mark instanceof Promise) ? Promise.all(marks) : (marks as Mark[]);
+  return marks.some(isPending) ? Promise.all(marks) : (marks as Mark[]);
 }

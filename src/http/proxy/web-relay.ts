@@ -1,6 +1,7 @@
 // Carries a proxied request from a Request to a Response: on Workers and Lambda, and in createApp.
 
 import { JotgateError } from "../../base/errors.ts";
+import { isPending } from "../../base/soon.ts";
 import type { Core } from "../../core/core.ts";
 import type { Answer } from "../../gate/decision.ts";
 import { RestartingDeadline } from "../../io/deadline.ts";
@@ -85,7 +86,7 @@ export function createWebRelay(core: Core, transport: Transport): (request: Inco
     });
     try {
       const taken = passing.take();
-      const given = taken instanceof Promise ? await taken : taken;
+      const given = isPending(taken) ? await taken : taken;
       const headers = applyEdits(new Headers(raw.headers), passage.edits);
       if (given) upload = watchUpload(given, passing.length, timeout, () => deadline.restart());
       else if (passing.length >= 0) headers.delete("content-length");
