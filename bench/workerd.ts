@@ -115,7 +115,7 @@ export async function firstRequest(): Promise<void> {
       if (!ok) throw new Error("the Worker refused the token");
       return elapsed;
     };
-  const figures = await interleave(rounds(21), {
+  const figures = await interleave(rounds(61), {
     "empty Worker": starting("export default { fetch: () => new Response() };"),
     jotgate: starting(bundleWorker("deploy/worker.ts")),
   });

@@ -25,23 +25,25 @@ export function runOf(records: readonly (Ban & { digest: Digest })[]): Run {
   return Uint32Array.from(sorted.flatMap(({ digest, before, expiresAt }) => [...digest, before, expiresAt]));
 }
 
-function findIn(run: Run, [high, low]: Digest): Ban | undefined {
-  let [from, to] = [0, sizeOf(run)];
+function findIn(run: Run, high: number, low: number): Ban | undefined {
+  let from = 0;
+  let to = sizeOf(run);
   while (from < to) {
     const middle = (from + to) >>> 1;
     const at = middle * WORDS;
-    const order = (run[at] as number) - high || (run[at + 1] as number) - low;
-    if (order === 0) return { before: run[at + 2] as number, expiresAt: run[at + 3] as number };
-    if (order < 0) from = middle + 1;
+    const found = run[at] as number;
+    if (found === high && run[at + 1] === low)
+      return { before: run[at + 2] as number, expiresAt: run[at + 3] as number };
+    if (found < high || (found === high && (run[at + 1] as number) < low)) from = middle + 1;
     else to = middle;
   }
   return undefined;
 }
 
 /** The newest record with this digest. `runs` are oldest first, here and below. */
-export function find(runs: readonly Run[], digest: Digest): Ban | undefined {
+export function find(runs: readonly Run[], [high, low]: Digest): Ban | undefined {
   for (let at = runs.length - 1; at >= 0; at--) {
-    const ban = findIn(runs[at] as Run, digest);
+    const ban = findIn(runs[at] as Run, high, low);
     if (ban) return ban;
   }
   return undefined;
