@@ -1,5 +1,5 @@
 import { asJotgateError, type JotgateError } from "../base/errors.ts";
-import { andThen, type Soon } from "../base/soon.ts";
+import { andThen, isPending, type Soon } from "../base/soon.ts";
 import { enforce, firstFault } from "../verify/check.ts";
 import type { Engine } from "../verify/engine.ts";
 import type { Verified } from "../verify/token-cache.ts";
@@ -32,7 +32,7 @@ export class Gate {
     const hearing = new Hearing(request, this.#parts.routes);
     try {
       const decision = this.#hear(hearing);
-      if (!("then" in decision)) return this.#conclude(hearing, decision);
+      if (!isPending(decision)) return this.#conclude(hearing, decision);
       return decision.then(
         (late) => this.#conclude(hearing, late),
         (thrown) => this.#conclude(hearing, this.#refuse(hearing, asJotgateError(thrown))),

@@ -1,6 +1,7 @@
 import type { Hono } from "hono";
 import { Hono as TinyHono } from "hono/tiny";
 import { asJotgateError, JotgateError } from "../base/errors.ts";
+import { isPending } from "../base/soon.ts";
 import type { Core } from "../core/core.ts";
 import { metadataAnswer, metadataAskedFor } from "../gate/answers/metadata.ts";
 import { type HeaderPairs, notAPath, splitTarget } from "../gate/request.ts";
@@ -73,7 +74,7 @@ export function buildApp(core: Core, host: Host): Hono {
     };
     try {
       const response = handle(request);
-      return "then" in response ? response.catch(refuse) : response;
+      return isPending(response) ? response.catch(refuse) : response;
     } catch (thrown) {
       return refuse(thrown);
     }

@@ -1,4 +1,5 @@
 import { JotgateError } from "../base/errors.ts";
+import { andThen } from "../base/soon.ts";
 import type { Core } from "../core/core.ts";
 import { type Decision, type Refused, requireRefusal } from "../gate/decision.ts";
 import { theirCookies } from "../gate/forwarding/own-cookies.ts";
@@ -132,10 +133,7 @@ export function forwardAuthEndpoints(policy: Core, misdirection: Misdirection): 
     handle(check) {
       policy.observer.hold(check);
       const request = readCheck(check, gateway, originalOf);
-      const decision = policy.gate.decide(request);
-      return "then" in decision
-        ? decision.then((late) => answer(check, request, late, gateway))
-        : answer(check, request, decision, gateway);
+      return andThen(policy.gate.decide(request), (decision) => answer(check, request, decision, gateway));
     },
   });
   const forwarded = originalFrom("x-forwarded-method", "x-forwarded-uri", ["x-forwarded-host"]);

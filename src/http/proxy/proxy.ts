@@ -1,6 +1,8 @@
 // What the proxy sends, removes and rewrites. A transport carries it out, and decides none of it.
+
 import { asJotgateError } from "../../base/errors.ts";
 import { configError } from "../../base/faults.ts";
+import { andThen, isPending } from "../../base/soon.ts";
 import type { ProxyConfig } from "../../config/proxy-schema.ts";
 import type { Core } from "../../core/core.ts";
 import { REPLACED_BY_CORS } from "../../gate/answers/cors.ts";
@@ -138,12 +140,8 @@ export class OriginProxy {
         request.hosts = () => [client.host];
         request.publicUrl = () => ({ ...client, path: request.path });
       }
-      const decision = this.#core.gate.decide(request);
-      const admitted =
-        "then" in decision
-          ? decision.then((late) => this.#act(request, client, late))
-          : this.#act(request, client, decision);
-      return "then" in admitted ? admitted.catch((thrown) => this.refuse(request, thrown)) : admitted;
+      const admitted = andThen(this.#core.gate.decide(request), (decision) => this.#act(request, client, decision));
+      return isPending(admitted) ? admitted.catch((thrown) => this.refuse(request, thrown)) : admitted;
     } catch (thrown) {
       return this.refuse(request, thrown);
     }

@@ -1,7 +1,7 @@
 // Carries a proxied request from a Request to a Response: on Workers and Lambda, and in createApp.
 
 import { JotgateError } from "../../base/errors.ts";
-import { isPending } from "../../base/soon.ts";
+import { andThen, isPending } from "../../base/soon.ts";
 import type { Core } from "../../core/core.ts";
 import type { Answer } from "../../gate/decision.ts";
 import { RestartingDeadline } from "../../io/deadline.ts";
@@ -119,7 +119,6 @@ export function createWebRelay(core: Core, transport: Transport): (request: Inco
       if (core.observer.awaitsEnd) request.background?.()?.(answer);
       return answer;
     };
-    const admitted = proxy.admit(request);
-    return "then" in admitted ? admitted.then(act) : act(admitted);
+    return andThen(proxy.admit(request), act);
   };
 }

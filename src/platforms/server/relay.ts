@@ -2,6 +2,7 @@
 
 import type { ClientRequest, IncomingMessage, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
+import { andThen } from "../../base/soon.ts";
 import type { Core } from "../../core/core.ts";
 import { WEBSOCKET_PROTOCOL } from "../../gate/credentials/header.ts";
 import type { Answer } from "../../gate/decision.ts";
@@ -219,7 +220,6 @@ export function createRelay(core: Core, tunnels: Set<Tunnel>, stallMs: number): 
     const request = toProxyRequest(arrival.incoming, arrival, background);
     if (!request.peer.host) core.observer.hold(request);
     const admitted = request.peer.host ? proxy.admit(request) : proxy.refuse(request, notAHost());
-    if ("then" in admitted) void admitted.then((late) => act(arrival, request, late));
-    else act(arrival, request, admitted);
+    void andThen(admitted, (settled) => act(arrival, request, settled));
   };
 }
