@@ -4,7 +4,7 @@ import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { startDynamoDb } from "../../scripts/dynamodb.ts";
 import { codeBlocks } from "../support/docs.js";
 import { AUTHORIZER_EVENTS, HTTP_FRONTS } from "../support/events.js";
-import { USER_ENV } from "../support/packed.js";
+import { pack, USER_ENV } from "../support/packed.js";
 import { mustRun, run, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
 import { ADMIN } from "../support/tokens.js";
@@ -24,9 +24,9 @@ const inProject = (command, ...args) => mustRun(command, args, { cwd, env });
 const writeConfig = (config) => writeFileSync(join(cwd, "jotgate.config.json"), JSON.stringify(config));
 
 beforeAll(async () => {
-  const packed = await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", cwd]);
+  const packed = await pack(cwd);
   writeFileSync(join(cwd, "package.json"), '{ "name": "@shop/gate" }');
-  await inProject("npm", "install", `./${packed.trim()}`);
+  await inProject("npm", "install", `./${packed}`);
   // Deploying needs an account. Building does all that comes before it.
   const documented = codeBlocks("docs/lambda.md", "sh")[1].replace("npm run deploy", "npm run build");
   await Promise.all([inProject("sh", "-ec", documented), installRuntime(runtime)]);

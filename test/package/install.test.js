@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { bundleWorker, startWorkerd } from "../../scripts/workerd.ts";
 import { freePort, send } from "../support/http.js";
-import { USER_ENV as env } from "../support/packed.js";
+import { USER_ENV as env, pack } from "../support/packed.js";
 import { eventually, mustRun, run, startProcess, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
 
@@ -30,8 +30,8 @@ beforeAll(async () => {
   await git("init");
   await git("add", ".");
   await git("commit", "-m", "Snapshot");
-  const packed = await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", root]);
-  cpSync(join(root, packed.trim()), tarball);
+  const packed = await pack(root);
+  cpSync(join(root, packed), tarball);
 });
 
 test("publint and attw pass", async () => {

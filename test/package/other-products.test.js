@@ -6,7 +6,7 @@ import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { codeBlocks } from "../support/docs.js";
 import { freePort, send } from "../support/http.js";
-import { USER_ENV } from "../support/packed.js";
+import { pack, USER_ENV } from "../support/packed.js";
 import { eventually, mustRun, run, startProcess, useFolder } from "../support/process.js";
 
 const [cwd, image] = [useFolder(), useFolder()];
@@ -86,7 +86,7 @@ test("the Dockerfile's steps, taken without Docker, serve", { timeout: 600_000 }
   const step = (name) => new RegExp(`^${name} (.*)`, "m").exec(dockerfile)[1];
   const context = join(cwd, "context");
   mkdirSync(context);
-  await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", context]);
+  await pack(context);
   writeFileSync(join(context, "jotgate.config.json"), "{}");
   for (const file of globSync(step("COPY").split(" ").slice(0, -1), { cwd: context }))
     copyFileSync(join(context, file), join(image, file));

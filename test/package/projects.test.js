@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { codeBlocks } from "../support/docs.js";
-import { USER_ENV as env } from "../support/packed.js";
+import { USER_ENV as env, pack } from "../support/packed.js";
 import { mustRun, run, useFolder } from "../support/process.js";
 
 const cwd = useFolder();
@@ -32,10 +32,10 @@ export async function outcomes(): Promise<unknown[]> {
 const OUTCOMES = JSON.stringify(["test-user", "token_expired", "test-user"]);
 
 beforeAll(async () => {
-  const packed = await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", cwd]);
+  const packed = await pack(cwd);
   write("package.json", '{ "private": true }');
   const others = "typescript@5.9 jest@30 @babel/preset-env@7 express@5 @types/express@5 @types/node@20 express-jwt@8";
-  const packages = [`./${packed.trim()}`, ...others.split(" "), "@modelcontextprotocol/sdk@1"];
+  const packages = [`./${packed}`, ...others.split(" "), "@modelcontextprotocol/sdk@1"];
   await mustRun("npm", ["install", "--prefer-offline", ...packages], { cwd, env });
   write("program.ts", PROGRAM);
 }, 600_000);

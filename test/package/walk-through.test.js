@@ -6,7 +6,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { startWorkerd } from "../../scripts/workerd.ts";
 import { allCodeBlocks, codeBlocks } from "../support/docs.js";
 import { freePort, listenForTest, send } from "../support/http.js";
-import { USER_ENV } from "../support/packed.js";
+import { pack, USER_ENV } from "../support/packed.js";
 import { eventually, mustRun, startProcess, useFolder } from "../support/process.js";
 import { startProvider } from "../support/provider.js";
 import { keyPair } from "../support/tokens.js";
@@ -22,7 +22,7 @@ const FILE_FOR = { js: "origin.mjs", json: "jotgate.config.json" };
 async function emptyFolder(name) {
   const cwd = join(root, name);
   mkdirSync(cwd);
-  await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", cwd]);
+  await pack(cwd);
   const [gatePort, originPort] = [await freePort(), await freePort()];
   const withPorts = (text) =>
     text

@@ -16,11 +16,16 @@ export const USER_ENV = {
   CLOUDFLARE_CF_FETCH_ENABLED: "false",
 };
 
+/** Packs the package into the folder, and gives the file's name. */
+export async function pack(folder) {
+  return (await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", folder])).trim();
+}
+
 /** Installs the packed package and the oldest Node that it supports, and gives the two paths that run its command. */
 export async function installOnNode20(folder) {
-  const packed = await mustRun("npm", ["pack", "--ignore-scripts", "--silent", "--pack-destination", folder]);
+  const packed = await pack(folder);
   writeFileSync(join(folder, "package.json"), '{ "private": true, "allowScripts": { "node": true } }');
-  await mustRun("npm", ["install", "--prefer-offline", `./${packed.trim()}`, "node@20.19"], {
+  await mustRun("npm", ["install", "--prefer-offline", `./${packed}`, "node@20.19"], {
     cwd: folder,
     env: USER_ENV,
   });
