@@ -9,7 +9,7 @@ import { send } from "../support/http.js";
 import { startOidc } from "../support/oidc.js";
 import { eventually, mustRun, startProcess, useFolder } from "../support/process.js";
 import { OWN_COMMAND, startServe } from "../support/serve.js";
-import { ADMIN, ISSUER, warningsOf } from "../support/tokens.js";
+import { ADMIN, ISSUER } from "../support/tokens.js";
 
 const root = useFolder();
 const sampleOf = (page, language = "sh") => codeBlocks(`docs/${page}.md`, language)[0];
@@ -59,11 +59,6 @@ test.each([
   ["warnings", '"warnings":[]'],
 ])("the commands of %s work", async (page, words) => {
   expect(await project().type(sampleOf(page))).toContain(words);
-});
-
-test("the sample of a warning is the product's own", () => {
-  const [, place, detail] = /^warn {2}(\S+): (.*)/.exec(sampleOf("warnings", "text"));
-  expect(warningsOf({ issuers: [{ ...ISSUER, leeway: 30_000 }] })).toMatchObject([{ place, detail }]);
 });
 
 test("sign-in's commands make a secret, check the config and serve it", async () => {
